@@ -1,0 +1,23 @@
+"""Run `python benchmarks COMMAND` to reproduce a table of the docs."""
+
+import argparse
+import importlib
+import os
+import sys
+from pathlib import Path
+
+COMMANDS = ["table2", "compare", "invariance", "regularizers", "scale"]
+
+if __name__ == "__main__":
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # The checkout goes last on the path, so that the installed genprox is the one measured.
+    sys.path[:] = [*sys.path[1:], str(Path(__file__).resolve().parent.parent)]
+    parser = argparse.ArgumentParser(prog="python benchmarks", description=__doc__)
+    commands = parser.add_subparsers(dest="command", required=True)
+    for name in COMMANDS:
+        module = importlib.import_module(f"benchmarks.commands.{name}")
+        command = commands.add_parser(name, help=module.__doc__, description=module.__doc__)
+        module.add_arguments(command)
+        command.set_defaults(run=module.run)
+    arguments = parser.parse_args()
+    arguments.run(arguments)

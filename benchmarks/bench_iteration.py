@@ -1,0 +1,53 @@
+"""The cost of one iteration, and of its QP."""
+
+import numpy as np
+
+from genprox._core.active_set import ActiveSet
+from genprox._core.dual import DualProblem
+from genprox._core.working_set import WorkingSet
+
+from . import plain_bundle
+from .measure import seconds_per_call
+from .problems.scalable import chained_cb3
+from .problems.variants import with_noise
+
+
+class CompiledIteration:
+    """How many times faster Algorithm 1 iterates than in NumPy and quadprog, oracle left out."""
+
+    params = ([10, 50], ["auto", "quadprog"])
+    param_names = ("n", "qp")
+
+    def track_speedup(self, n: int, qp: str) -> float:
+        problem = with_noise(chained_cb3(n, 1), 0.1, np.random.default_rng(0))
+        options = {"relaxation": 300.0, "maxiter": 300, "bundle_size": 2 * n + 10}
+        plain = seconds_per_call(problem, 5, minimize=plain_bundle.minimize, options=options)
+        options |= {"qp": qp, "tol": 0}
+        return plain / seconds_per_call(problem, 5, method="convex-bundle", options=options)
+
+    track_speedup.unit = "ratio"
+
+
+class DualQP:
+    """One solve, started from the solution before the last cut arrived."""
+
+    params = ([10, 30, 100, 300], ["auto", "quadprog"])
+    param_names = ("cuts", "qp")
+
+    def setup(self, cuts: int, qp: str) -> None:
+        rng = np.random.default_rng(0)
+        rows = rng.normal(size=(cuts, cuts // 2))
+        errors = rng.random(cuts)
+        errors[-1] = 0
+        self.dual = DualProblem(cuts)
+        np.asarray(self.dual.gram)[:] = rows @ rows.T
+        np.asarray(self.dual.linear)[:] = errors
+        self.weights = np.asarray(self.dual.weights)
+        self.solver = (ActiveSet if qp == "auto" else WorkingSet)(self.dual)
+        self.dual.size = cuts - 1
+        self.solver.solve()
+        self.start, self.dual.size = self.weights.copy(), cuts
+
+    def time_solve(self, cuts: int, qp: str) -> None:
+        self.weights[:] = self.start
+        self.solver.solve()

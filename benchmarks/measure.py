@@ -1,0 +1,73 @@
+"""Counts and times a solve from outside the solver."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+import genprox
+
+from .problems import Problem
+
+
+@dataclass
+class Measurement:
+    """`hit` is the first call to reach the target. `seconds` leaves the oracle's time out."""
+
+    problem: Problem
+    result: Any = None
+    calls: int = 0
+    hit: int | None = None
+    seconds: float = 0.0
+
+    @property
+    def gap(self) -> float:
+        return self.problem.gap(self.problem.oracle(self.result.x)[0])
+
+    @property
+    def solved(self) -> bool:
+        return self.gap <= self.problem.target_gap
+
+    @property
+    def false_success(self) -> bool:
+        return bool(self.result.success and self.problem.convex and self.gap > 1e-4)
+
+
+def measure(
+    problem: Problem, minimize: Callable[..., Any] = genprox.minimize, **settings: Any
+) -> Measurement:
+    record = Measurement(problem)
+
+    def oracle(x: np.ndarray) -> tuple[float, np.ndarray]:
+        entered = perf_counter()
+        with np.errstate(all="ignore"):
+            answer = problem.oracle(x)
+        record.calls += 1
+        if record.hit is None and problem.gap(answer[0]) <= problem.target_gap:
+            record.hit = record.calls
+        record.seconds -= perf_counter() - entered
+        return answer
+
+    started = perf_counter()
+    record.result = minimize(oracle, problem.x0.copy(), jac=True, **settings)
+    record.seconds += perf_counter() - started
+    return record
+
+
+def seconds_per_call(problem: Problem, repeats: int = 3, **settings: Any) -> float:
+    runs = [measure(problem, **settings) for _ in range(repeats)]
+    return min(run.seconds / run.calls for run in runs)
+
+
+def geometric_mean(values: Iterable[float]) -> float:
+    return float(np.exp(np.log(list(values)).mean()))
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    print("|", " | ".join(header), "|")
+    print("|" + " --- |" * len(header))
+    for row in rows:
+        print("|", " | ".join(map(str, row)), "|", flush=True)
+    print()

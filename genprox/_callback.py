@@ -1,0 +1,37 @@
+"""SciPy's two callback conventions."""
+
+import inspect
+from collections.abc import Callable
+
+import numpy as np
+
+from genprox._core.method import Method
+from genprox._core.monitor import Monitor
+from genprox._result import make_result
+from genprox._types import Function, Result
+
+Observer = Callable[[Monitor, Method, int], None]
+
+
+def adapt_callback(callback: Function) -> Callable[[Result], object]:
+    """Hand the whole result to `callback(intermediate_result)`, and only x to any other."""
+    if not callable(callback):
+        raise TypeError(f"callback must be callable, not {type(callback).__name__}")
+    try:
+        parameters = set(inspect.signature(callback).parameters)
+    except ValueError:  # Some built-ins have no signature.
+        parameters = set()
+    if parameters == {"intermediate_result"}:
+        return lambda result: callback(intermediate_result=result)
+    return lambda result: callback(result.x)
+
+
+def callback_observer(callback: Function, shape: tuple[int, ...]) -> Observer:
+    report = adapt_callback(callback)
+
+    def observe(monitor: Monitor, method: Method, kind: int) -> None:
+        x = np.array(method.bundle.centre).reshape(shape)
+        counts = {"nit": monitor.iterations, "nfev": method.oracle.calls}
+        report(make_result(x=x, fun=method.bundle.value, **counts))
+
+    return observe

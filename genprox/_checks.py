@@ -1,0 +1,41 @@
+"""Checks of arguments and options, with messages that name the cause."""
+
+import math
+from collections.abc import Collection
+from difflib import get_close_matches
+from numbers import Real
+from typing import Any
+
+
+def unknown_name(what: str, name: object, known: Collection[str]) -> str:
+    nearest = get_close_matches(str(name).lower(), known, n=1, cutoff=0.5)
+    hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
+    return f"unknown {what} {name!r}.{hint} The choices are: {', '.join(sorted(known))}."
+
+
+def check_choice(name: str, value: object, choices: Collection[str]) -> None:
+    if not isinstance(value, str) or value not in choices:
+        raise ValueError(unknown_name(name, value, choices))
+
+
+def check_real(name: str, value: Any) -> None:
+    if not isinstance(value, float | int | Real) or isinstance(value, bool):
+        raise TypeError(f"{name} must be a number, not {value!r}")
+
+
+def check_between(name: str, value: Any, low: float, high: float = math.inf) -> None:
+    """Require low < value < high."""
+    check_real(name, value)
+    if not low < value < high:
+        limit = "finite" if high == math.inf else f"less than {high}"
+        raise ValueError(f"{name} must be greater than {low} and {limit}, not {value!r}")
+
+
+def check_limit(name: str, value: Any, least: int, whole: bool = True) -> None:
+    """Require None, infinity or a number from `least` up. Whole floats such as 1e4 will do."""
+    if value is None:
+        return
+    check_real(name, value)
+    if not value >= least or (whole and value != math.inf and value != int(value)):
+        kind = "a whole number" if whole else "a number"
+        raise ValueError(f"{name} must be {kind}, at least {least}, not {value!r}")

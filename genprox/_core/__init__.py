@@ -1,0 +1,1 @@
+"""The compiled iteration. Private: nothing here imports the Python layer."""

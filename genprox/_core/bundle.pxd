@@ -1,0 +1,51 @@
+from genprox._core.dual cimport DualProblem
+from genprox._core.gram cimport Gram
+from genprox._core.kernels cimport Kernel
+from genprox._core.metric cimport Metric
+from genprox._core.oracle cimport Oracle
+
+# The columns of Bundle.facts. Aggregation averages those before DISTANCE and takes the largest of
+# the rest.
+cpdef enum Fact:
+    ERROR  # f(x) − f(y_j) − ⟨g_j, x − y_j⟩
+    PENALTY_ERROR  # the same for Ψ(anchor, ·)
+    LEVEL  # f(y_j)
+    PROMISE  # the decrease that the model predicted at y_j
+    SQUARED_DISTANCE  # ‖y_j − x‖² in the variables' own units
+    DOUBT  # 1 once the cut is suspected of hiding a descent direction
+    DISTANCE  # the report's n_j ≥ ‖y_j − x‖, by (45) and (46)
+    MERGED  # 1 for an aggregate, whose y_j is a mean at which nothing was evaluated
+    LAST_USED
+    FACTS
+
+
+cdef class Bundle:
+    cdef readonly int n, components
+    cdef readonly DualProblem dual
+    cdef readonly Gram gram
+    cdef readonly Metric metric
+    cdef readonly Kernel kernel
+    cdef readonly double[::1] centre, values, anchor, units, centre_subgradient
+    cdef public double value, penalty, weight, clock
+    cdef readonly double[:, ::1] subgradients, offsets, penalty_slopes, facts
+    cdef double[::1] scratch, scaled
+
+    cdef int start(self, const double* x, Oracle oracle) except -1
+    cdef int adopt(self, Bundle other) except -1
+    cdef int add(self, const double* step, Oracle oracle, double promise) except -1
+    cdef int move_centre(self, const double* y, const double* step, Oracle oracle) except -1
+    cdef int move_anchor(self, double weight) except -1
+    cdef void set_weight(self, double weight) noexcept nogil
+    cdef void change_metric(self, const double* a, const double* b) noexcept nogil
+    cdef void set_units(self, const double* units) noexcept nogil
+    cdef void retransform(self) noexcept nogil
+    cdef void mark_used(self) noexcept nogil
+    cdef void remove(self, int j) noexcept nogil
+    cdef double squared_length(self, const double* step) noexcept nogil
+    cdef double squared_slope(self) noexcept nogil
+    cdef void transform(self, const double* g, double* row) noexcept nogil
+    cdef int vacant_row(self) except -1
+    cdef int aggregate_lightest(self) except -1
+    cdef void merge(self, int source, int target) noexcept nogil
+    cdef int linearize_penalty(self, int j) except -1
+    cdef void write_row(self, int j) noexcept nogil

@@ -1,0 +1,80 @@
+"""The best lower bound on f that the cuts of f alone have given."""
+
+import numpy as np
+
+from libc.math cimport INFINITY, fabs, sqrt
+
+from genprox._core.bundle cimport Bundle, Fact
+from genprox._core.linalg cimport copy, dot, fill
+from genprox._core.tolerance cimport Tolerance
+
+
+cdef class Certificate:
+    """For convex f and every y, f(y) ≥ value + ⟨subgradient, y − point⟩ − error.
+
+    `slope_gap` is what the linear term can amount to within plausible reach of the point.
+    """
+
+    def __init__(self, int n):
+        self.point = np.zeros(n)
+        self.subgradient = np.zeros(n)
+        self.candidate = np.zeros(n)
+        self.sizes = np.zeros(n)
+        self.discard()
+
+    cdef void offer(self, Bundle bundle, const double* errors, Tolerance tolerance) noexcept nogil:
+        """Aggregate the cuts with the QP's weights, and keep the result if it proves more."""
+        cdef int i, j, n = bundle.n
+        cdef double* p = &self.candidate[0]
+        cdef double* sizes = &self.sizes[0]
+        cdef double* g
+        cdef double u, error = 0, near = 0, uncancelled = 0, slope_gap
+        fill(n, 0, p)
+        fill(n, 0, sizes)
+        for j in range(bundle.dual.size):
+            u, g = bundle.dual.weights[j], &bundle.subgradients[j, 0]
+            if u > 0:
+                error += u * errors[j]
+                for i in range(n):
+                    p[i] += u * g[i]
+                    sizes[i] += u * fabs(g[i])
+        for i in range(n):
+            sizes[i] = max(sizes[i], tolerance.slopes[i])
+            near += fabs(p[i]) * tolerance.reach(i, bundle.centre[i])
+            # A variable in tiny units has not moved yet, so its reach says nothing. It shows as a
+            # slope that has neither fallen nor been cancelled by another cut.
+            if sizes[i] > 0:
+                uncancelled = max(uncancelled, fabs(p[i]) / sizes[i])
+        slope_gap = max(near, uncancelled * tolerance.scale)
+        if not error + slope_gap < self.gap(bundle.value, 1) and self.slope_gap < INFINITY:
+            return
+        copy(n, p, &self.subgradient[0])
+        copy(n, &bundle.centre[0], &self.point[0])
+        self.value, self.error, self.slope_gap, self.radius = bundle.value, error, slope_gap, 0
+        for j in range(bundle.dual.size):
+            if bundle.dual.weights[j] > 0:
+                self.radius = max(self.radius, distance(bundle, j))
+
+    cdef double gap(self, double value, double stretch) noexcept nogil:
+        """How far `value` can be above f's minimum within `stretch` times the reach."""
+        return self.error + value - self.value + stretch * self.slope_gap
+
+    cdef void discard(self) noexcept nogil:
+        self.slope_gap = INFINITY
+
+    cdef void restate(self, const double* x, double value) noexcept nogil:
+        """Write the same affine bound around another point."""
+        cdef int i, n = self.point.shape[0]
+        cdef double* step = &self.candidate[0]
+        for i in range(n):
+            step[i] = x[i] - self.point[i]
+        self.error = fabs(self.error + (value - self.value) - dot(n, &self.subgradient[0], step))
+        self.radius += sqrt(dot(n, step, step))
+        self.value = value
+        copy(n, x, &self.point[0])
+
+
+cdef inline double distance(Bundle bundle, int j) noexcept nogil:
+    if bundle.facts[j, <int>Fact.MERGED]:
+        return bundle.facts[j, <int>Fact.DISTANCE]
+    return sqrt(dot(bundle.n, &bundle.offsets[j, 0], &bundle.offsets[j, 0]))

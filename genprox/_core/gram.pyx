@@ -1,0 +1,79 @@
+"""The rows of the dual QP, and their Gram matrix kept up to date as they change."""
+
+import numpy as np
+
+from genprox._core.dual cimport DualProblem
+from genprox._core.linalg cimport axpy, blend, copy, dot, row_dots, row_gram
+
+# Updates leave an error relative to a row's largest past size, so a row whose squared length has
+# shrunk by this factor gets its products recomputed.
+cdef double SHRINKAGE = 16
+
+
+cdef class Gram:
+    def __init__(self, DualProblem dual, int n):
+        self.dual, self.n = dual, n
+        self.rows = np.zeros((dual.capacity, n))
+        self.peaks = np.zeros(dual.capacity)
+        self.along_a = np.zeros(dual.capacity)
+        self.along_b = np.zeros(dual.capacity)
+
+    cdef void refresh(self, int j) noexcept nogil:
+        """Recompute the products of row j."""
+        cdef int i
+        row_dots(self.dual.size, self.n, &self.rows[0, 0], &self.rows[j, 0], &self.dual.gram[j, 0])
+        for i in range(self.dual.size):
+            self.dual.gram[i, j] = self.dual.gram[j, i]
+        self.peaks[j] = self.dual.gram[j, j]
+
+    cdef void rebuild(self) noexcept nogil:
+        cdef int j
+        row_gram(self.dual.size, self.n, &self.rows[0, 0], &self.dual.gram[0, 0],
+                 self.dual.capacity)
+        for j in range(self.dual.size):
+            self.peaks[j] = self.dual.gram[j, j]
+
+    cdef void move(self, int source, int target) noexcept nogil:
+        cdef int i
+        copy(self.n, &self.rows[source, 0], &self.rows[target, 0])
+        copy(self.dual.size, &self.dual.gram[source, 0], &self.dual.gram[target, 0])
+        for i in range(self.dual.size):
+            self.dual.gram[i, target] = self.dual.gram[i, source]
+        self.peaks[target] = self.peaks[source]
+
+    cdef void blend(self, int source, int target, double share) noexcept nogil:
+        """Replace the target row by a mean that gives the source row this share."""
+        cdef int i
+        cdef double* products = &self.dual.gram[target, 0]
+        blend(self.n, share, &self.rows[source, 0], &self.rows[target, 0])
+        blend(self.dual.size, share, &self.dual.gram[source, 0], products)
+        products[target] += share * (products[source] - products[target])
+        for i in range(self.dual.size):
+            self.dual.gram[i, target] = products[i]
+        self.peaks[target] += share * (self.peaks[source] - self.peaks[target])
+        if self.peaks[target] > SHRINKAGE * products[target]:
+            self.refresh(target)
+
+    cdef void transform(self, const double* a, const double* b) noexcept nogil:
+        """rows ← rows (I + a bᵀ), which changes the Gram matrix by rank two."""
+        cdef int i, j, stale = 0, m = self.dual.size
+        cdef double half = 0.5 * dot(self.n, b, b)
+        cdef double* c = &self.along_a[0]
+        cdef double* e = &self.along_b[0]
+        cdef double* products
+        for j in range(m):
+            c[j] = dot(self.n, &self.rows[j, 0], a)
+            e[j] = dot(self.n, &self.rows[j, 0], b) + half * c[j]
+            axpy(self.n, c[j], b, &self.rows[j, 0])
+        for j in range(m):
+            products = &self.dual.gram[j, 0]
+            for i in range(m):
+                products[i] += c[j] * e[i] + e[j] * c[i]
+            self.peaks[j] = max(self.peaks[j], products[j], half * c[j] * c[j])
+            stale += self.peaks[j] > SHRINKAGE * products[j]
+        if 4 * stale > m:
+            self.rebuild()
+        elif stale:
+            for j in range(m):
+                if self.peaks[j] > SHRINKAGE * self.dual.gram[j, j]:
+                    self.refresh(j)

@@ -1,0 +1,1 @@
+# Holds C functions only.

@@ -1,0 +1,37 @@
+"""Operations on the m contiguous rows, each of length n, of a matrix."""
+
+from scipy.linalg cimport cython_blas
+
+
+cdef void row_dots(int m, int n, const double* rows, const double* x, double* out) noexcept nogil:
+    """out = rows @ x."""
+    cdef int step = 1
+    cdef double one = 1, zero = 0
+    if m > 0:
+        cython_blas.dgemv("T", &n, &m, &one, <double*>rows, &n, <double*>x, &step,
+                          &zero, out, &step)
+
+
+cdef void add_rows(int m, int n, const double* w, const double* rows, double* out) noexcept nogil:
+    """out += w @ rows, reading only the rows whose weight is not zero."""
+    cdef Py_ssize_t j
+    for j in range(m):
+        if w[j] != 0:
+            axpy(n, w[j], rows + j * n, out)
+
+
+cdef void add_outer(int m, int n, const double* a, const double* b, double* rows) noexcept nogil:
+    """rows += outer(a, b). Not dger, which starts threads for matrices far too small to gain."""
+    cdef Py_ssize_t j
+    for j in range(m):
+        axpy(n, a[j], b, rows + j * n)
+
+
+cdef void row_gram(int m, int n, const double* rows, double* gram, int stride) noexcept nogil:
+    """gram = rows @ rows.T."""
+    cdef int i, j
+    cdef double one = 1, zero = 0
+    cython_blas.dsyrk("U", "T", &m, &n, &one, <double*>rows, &n, &zero, gram, &stride)
+    for i in range(m):
+        for j in range(i):
+            gram[j * stride + i] = gram[i * stride + j]

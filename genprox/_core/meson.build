@@ -1,0 +1,58 @@
+modules = [
+  'active_set',
+  'bundle',
+  'certificate',
+  'convex_bundle',
+  'diagnosis',
+  'dual',
+  'exits',
+  'gram',
+  'kernels',
+  'curvature',
+  'units',
+  'whitening',
+  'linalg',
+  'line_search',
+  'locality',
+  'method',
+  'metric',
+  'monitor',
+  'nonconvex_bundle',
+  'oracle',
+  'prover',
+  'proximal_point',
+  'relaxation',
+  'run',
+  'subproblem',
+  'tolerance',
+  'trial',
+  'variable_metric',
+  'working_set',
+]
+
+checked = get_option('boundscheck') ? 'True' : 'False'
+cython_args = [
+  '-X', 'language_level=3,cdivision=True,wraparound=False,auto_pickle=False',
+  '-X', 'boundscheck=@0@,initializedcheck=@0@'.format(checked),
+  '-I', meson.project_source_root(),
+  '--shared', 'genprox._core._cython_runtime',
+]
+
+# One copy of Cython's memoryview code for all modules keeps the build short and the wheel small.
+runtime = custom_target(
+  output: '_cython_runtime.c',
+  command: [meson.get_compiler('cython').cmd_array(), '-3', '--generate-shared', '@OUTPUT@'],
+)
+py.extension_module('_cython_runtime', runtime, install: true, subdir: 'genprox/_core')
+
+foreach name : modules
+  py.extension_module(
+    name, name + '.pyx',
+    cython_args: cython_args,
+    install: true,
+    subdir: 'genprox/_core',
+  )
+  py.install_sources(name + '.pyi', subdir: 'genprox/_core')
+endforeach
+
+py.install_sources('__init__.py', subdir: 'genprox/_core')

@@ -1,0 +1,19 @@
+cdef class Oracle:
+    cdef object fun, jac, argument
+    cdef tuple args
+    cdef readonly int n, components
+    cdef readonly long long cost, max_calls
+    cdef public long long calls, failures
+    cdef double deadline
+    cdef double[::1] point
+    cdef readonly double value
+    cdef readonly double[::1] values, subgradient
+    cdef readonly double[:, ::1] subgradients
+    cdef readonly object primals
+    cdef public double best_value
+    cdef readonly double[::1] best_point
+
+    cdef bint evaluate(self, const double* y) except -1
+    cdef int check_interrupts(self) except -1
+    cdef int call(self) except -1
+    cdef int read_subgradient(self, object subgradient) except -1

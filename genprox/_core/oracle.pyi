@@ -1,0 +1,26 @@
+from collections.abc import Callable
+from typing import Any
+
+from genprox._types import Array
+
+def real_array(given: object, name: str) -> Array: ...
+def read_value(value: object) -> float: ...
+def flat_subgradient(subgradient: object, shape: tuple[int, ...], name: str = ...) -> Array: ...
+
+class Oracle:
+    n: int
+    components: int
+    calls: int
+    max_calls: int
+    failures: int
+    def __init__(
+        self,
+        fun: Callable[..., Any],
+        jac: Callable[..., Any] | None,
+        args: tuple[Any, ...],
+        x0: Array,
+        max_calls: int,
+        max_time: float,
+        cost: int = 1,
+        components: int = 1,
+    ) -> None: ...

@@ -1,0 +1,130 @@
+"""The one gateway to the user's function: limits, copies, conversions and the best point."""
+
+from time import monotonic
+
+import numpy as np
+
+from cpython.buffer cimport PyBUF_RECORDS_RO, PyBuffer_Release, PyObject_GetBuffer
+from cpython.exc cimport PyErr_CheckSignals
+from libc.math cimport INFINITY, isfinite
+from libc.string cimport memcpy, strcmp
+
+from genprox._core.exits cimport Exit
+from genprox._core.linalg cimport copy, dot
+
+from genprox._core.exits import Stop
+
+cdef object ndarray = np.ndarray
+
+# Beyond this, products of two subgradients would overflow.
+cdef double LARGEST_SQUARED_NORM = 1e280
+
+
+def real_array(given, name):
+    """Convert what an oracle returned, refusing what NumPy would silently turn into numbers."""
+    if given is None:
+        raise TypeError(f"the {name} is missing: the oracle returned None for it")
+    try:
+        array = np.asarray(given)
+        if array.dtype.kind not in "cSU":
+            return array.astype(np.float64)
+    except (TypeError, ValueError) as error:
+        raise TypeError(f"the {name} must be real numbers, not {given!r:.80}") from error
+    kind = "complex" if array.dtype.kind == "c" else "text"
+    raise TypeError(f"the {name} must be real, but it is {kind}")
+
+
+cpdef double read_value(object value) except? -1:
+    if isinstance(value, float):
+        return value
+    if isinstance(value, tuple) and len(value) > 1:
+        raise TypeError("fun returned a tuple: pass jac=True if it is (value, subgradient)")
+    array = real_array(value, "value of fun")
+    if array.size != 1:
+        raise ValueError(f"the value of fun must be a scalar, but its shape is {array.shape}")
+    return array.item()
+
+
+def flat_subgradient(subgradient, shape, name="subgradient"):
+    """Accept the shape of x, give or take axes of length 1, or its flattened form."""
+    array = real_array(subgradient, name)
+    axes = [length for length in array.shape if length != 1]
+    if axes != [length for length in shape if length != 1] and axes != [np.prod(shape)]:
+        raise ValueError(f"the {name} has shape {array.shape}, but x has shape {shape}")
+    return array.ravel()
+
+
+cdef class Oracle:
+    """`fun` returns (value, subgradient) if `jac` is None. One evaluation counts `cost` calls."""
+
+    def __init__(self, fun, jac, args, x0, max_calls, max_time, cost=1, components=1):
+        self.fun, self.jac, self.args = fun, jac, args
+        self.n, self.components = x0.size, components
+        self.max_calls, self.cost = max_calls, cost
+        self.deadline = monotonic() + max_time
+        self.argument = x0.copy()
+        self.point = self.argument.reshape(-1)
+        self.values = np.zeros(components)
+        self.subgradients = np.zeros((components, self.n))
+        self.subgradient = self.subgradients[0]
+        self.best_point = x0.flatten()
+        self.best_value = INFINITY
+
+    cdef bint evaluate(self, const double* y) except -1:
+        """Return whether the value and subgradient at y are finite, and so fit for a cut."""
+        cdef double* g = &self.subgradients[0, 0]
+        if self.calls:
+            self.check_interrupts()
+        if self.calls + self.cost > self.max_calls:
+            raise Stop(Exit.MAX_CALLS)
+        copy(self.n, y, &self.point[0])
+        self.calls += self.cost
+        self.call()
+        if isfinite(self.value):
+            if self.value < self.best_value:
+                self.best_value = self.value
+                copy(self.n, y, &self.best_point[0])
+            if dot(self.components * self.n, g, g) < LARGEST_SQUARED_NORM:
+                return True
+        self.failures += 1
+        return False
+
+    cdef int check_interrupts(self) except -1:
+        PyErr_CheckSignals()
+        if self.deadline < INFINITY and monotonic() > self.deadline:
+            raise Stop(Exit.MAX_TIME)
+        return 0
+
+    cdef int call(self) except -1:
+        x = self.argument.copy()
+        answer = self.fun(x, *self.args) if self.args else self.fun(x)
+        if self.jac is not None:
+            self.value = self.values[0] = read_value(answer)
+            if isfinite(self.value):
+                self.read_subgradient(self.jac(self.argument.copy(), *self.args))
+            return 0
+        if not isinstance(answer, (tuple, list)) or len(answer) != 2:
+            raise TypeError(
+                "with jac=True, fun must return (value, subgradient), "
+                f"but the subgradient is missing from {answer!r:.80}"
+            )
+        self.value = self.values[0] = read_value(answer[0])
+        if isfinite(self.value):
+            self.read_subgradient(answer[1])
+        return 0
+
+    cdef int read_subgradient(self, object subgradient) except -1:
+        cdef Py_buffer view
+        cdef bint plain = False
+        cdef const double[::1] converted
+        if type(subgradient) is ndarray:
+            PyObject_GetBuffer(subgradient, &view, PyBUF_RECORDS_RO)
+            plain = (view.ndim == 1 and view.shape[0] == self.n and view.strides[0] == 8
+                     and strcmp(view.format, "d") == 0)
+            if plain:
+                memcpy(&self.subgradients[0, 0], view.buf, view.len)
+            PyBuffer_Release(&view)
+        if not plain:
+            converted = flat_subgradient(subgradient, self.argument.shape)
+            copy(self.n, &converted[0], &self.subgradients[0, 0])
+        return 0

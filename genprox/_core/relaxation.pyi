@@ -1,0 +1,4 @@
+from collections.abc import Callable
+
+class Relaxation:
+    def __init__(self, setting: float | str | Callable[[int], float]) -> None: ...

@@ -1,0 +1,17 @@
+from collections.abc import Callable
+
+from genprox._core.certificate import Certificate
+from genprox._core.method import Method
+from genprox._core.monitor import Monitor
+from genprox._core.variable_metric import VariableMetric
+from genprox._types import Array
+
+class Run:
+    method: Method
+    monitor: Monitor
+    def __init__(
+        self, method: Method, monitor: Monitor, tol: float, make_judge: Callable[[], VariableMetric]
+    ) -> None: ...
+    def start(self, x0: Array) -> None: ...
+    def solve(self) -> int: ...
+    def conclude(self, exit: int) -> Certificate: ...

@@ -1,0 +1,143 @@
+"""One solve from start to finish."""
+
+from libc.math cimport INFINITY
+
+from genprox._core.bundle cimport Fact
+from genprox._core.certificate cimport Certificate
+from genprox._core.exits cimport Exit, Step
+from genprox._core.method cimport Method
+from genprox._core.monitor cimport Monitor
+from genprox._core.prover cimport Prover
+from genprox._core.tolerance cimport Tolerance
+from genprox._core.variable_metric cimport VariableMetric
+
+from genprox._core.exits import Stop
+
+cdef enum:
+    GO_ON = -1
+    # Stops in a row without progress: until a fixed λ is blamed, until "auto" moves on to the
+    # point that refuted it, and until a schedule is no longer waited for.
+    FIXED_STOPS = 3
+    AUTOMATIC_STOPS = 4
+    SCHEDULED_STOPS = 10000
+
+
+cdef class Run:
+    """A method without Ψ proves its own result. One with Ψ is judged each time it settles.
+
+    The judge, from `make_judge()`, is the default method on f alone. It starts from a copy of the
+    cuts, and leaves the method as it was unless it confirms the point.
+    """
+
+    cdef readonly Method method
+    cdef readonly Monitor monitor
+    cdef readonly Tolerance tolerance
+    cdef readonly Certificate certificate
+    cdef readonly Prover prover
+    cdef object make_judge
+    cdef public double mark, refuted_above
+    cdef public long long marked_at, stops
+
+    def __init__(self, Method method, Monitor monitor, double tol, make_judge):
+        self.method, self.monitor, self.make_judge = method, monitor, make_judge
+        self.tolerance = Tolerance(tol, method.bundle.n)
+        self.certificate = Certificate(method.bundle.n)
+        if method.bundle.kernel is None:
+            self.prover = Prover(method, self.tolerance, self.certificate)
+
+    def start(self, const double[::1] x0):
+        self.method.start(&x0[0])
+        self.tolerance.start(self.method.bundle, self.method.first_length)
+        self.mark, self.refuted_above = self.method.bundle.value, INFINITY
+        if self.prover is not None:
+            self.prover.start()
+
+    def solve(self):
+        """Return the Exit."""
+        try:
+            self.monitor.check_limit()
+            if self.method.bundle.kernel is None:
+                return self.prover.run(self.monitor, -INFINITY)
+            return self.run_regularized()
+        except Stop as stop:
+            return stop.args[0]
+
+    def conclude(self, int exit):
+        """Return the certificate, stated at the point that the run hands back."""
+        cdef Method method = self.method
+        cdef int j
+        if exit == Exit.CONVERGED:
+            method = self.prover.method
+        else:
+            for j in range(method.bundle.dual.size):
+                method.subproblem.errors[j] = abs(method.bundle.facts[j, <int>Fact.ERROR])
+            method.bundle.dual.normalize()
+            self.certificate.offer(method.bundle, &method.subproblem.errors[0], self.tolerance)
+        if exit == Exit.CONVERGED or exit == Exit.REGULARIZER_DOMINATES:
+            self.certificate.restate(&method.bundle.centre[0], method.bundle.value)
+        else:
+            self.certificate.restate(&method.oracle.best_point[0], method.oracle.best_value)
+        return self.certificate
+
+    cdef int run_regularized(self) except -1:
+        cdef Method method = self.method
+        cdef int kind, verdict
+        while True:
+            method.follow_relaxation(self.monitor.iterations + 1)
+            method.floor = self.tolerance.aim
+            method.noise = 0.1 * self.tolerance.promise
+            kind = method.iterate()
+            if kind != Step.NULL_STEP:
+                self.tolerance.update(method.bundle)
+                if self.tolerance.has_run_away(method.bundle):
+                    return Exit.UNBOUNDED
+            if method.bundle.value < self.mark - self.tolerance.aim:
+                self.mark, self.marked_at = method.bundle.value, self.monitor.iterations
+                self.stops = 0
+            if kind == Step.SETTLED or self.has_stalled():
+                verdict = self.judge()
+                if verdict != GO_ON:
+                    return verdict
+            self.monitor.record(method, kind)
+
+    cdef bint has_stalled(self) noexcept nogil:
+        return self.monitor.iterations - self.marked_at > 50 + 5 * self.method.bundle.n
+
+    cdef int judge(self) except -2:
+        cdef Method method = self.method
+        cdef int verdict
+        method.oracle.check_interrupts()
+        if method.bundle.value <= self.refuted_above:
+            verdict = self.try_to_prove()
+            if verdict != Exit.REFUTED:
+                return verdict
+        self.stops += 1
+        self.marked_at = self.monitor.iterations
+        if method.relaxation.automatic:
+            if self.stops >= AUTOMATIC_STOPS:
+                self.move_to_refuting_point()
+        elif self.stops >= (FIXED_STOPS if method.relaxation.schedule is None else SCHEDULED_STOPS):
+            return Exit.REGULARIZER_DOMINATES
+        method.relax()
+        return GO_ON
+
+    cdef int try_to_prove(self) except -1:
+        cdef VariableMetric judge
+        cdef int verdict
+        if self.prover is None:
+            self.prover = Prover(self.make_judge(), self.tolerance, self.certificate)
+        judge = self.prover.method
+        judge.adopt(self.method)
+        self.prover.start()
+        verdict = self.prover.run(None, self.method.bundle.value - self.tolerance.aim)
+        self.refuted_above = judge.bundle.value + self.tolerance.aim
+        return verdict
+
+    cdef int move_to_refuting_point(self) except -1:
+        """The method cannot get there itself: it lies beyond a ridge, or down a narrow valley."""
+        cdef Method method = self.method
+        if method.trial.jump(&self.prover.method.bundle.centre[0]):
+            method.move_centre()
+            method.move_anchor(0)
+        self.refuted_above = INFINITY
+        return 0

@@ -1,0 +1,4 @@
+from genprox._core.bundle import Bundle
+
+class Units:
+    def __init__(self, bundle: Bundle) -> None: ...

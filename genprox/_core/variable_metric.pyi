@@ -1,0 +1,3 @@
+from genprox._core.method import Method
+
+class VariableMetric(Method): ...

@@ -1,0 +1,137 @@
+"""The solver objects of the bundle and proximal point methods."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from genprox import regularizers
+from genprox._bundle_solver import BundleSolver
+from genprox._checks import check_between, check_choice
+from genprox._core import convex_bundle, nonconvex_bundle, proximal_point, variable_metric
+from genprox._core.kernels import Kernel
+from genprox._core.line_search import LineSearch
+from genprox._core.method import Method
+from genprox._core.metric import Metric
+from genprox._core.oracle import Oracle, real_array
+from genprox._problem import Problem
+from genprox._types import Array
+
+LARGEST_DENSE = 5000
+
+
+@dataclass(frozen=True, kw_only=True)
+class VariableMetricBundle(BundleSolver):
+    """The default: a bundle method that learns the problem's scaling and curvature.
+
+    `metric` is "dense", "limited" (time and memory linear in n) or "auto", which chooses by n.
+    """
+
+    metric: str = "auto"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_choice("metric", self.metric, ["auto", "dense", "limited"])
+
+    def _is_dense(self, n: int) -> bool:
+        return super()._is_dense(n) if self.metric == "auto" else self.metric == "dense"
+
+    def _kernel(self, problem: Problem) -> Kernel | None:
+        # The learned stabilizer already is a quadratic regularizer with an automatic weight.
+        quadratic = regularizers.get(self.regularizer) == regularizers.get("quadratic")
+        return None if quadratic and self.relaxation == "auto" else super()._kernel(problem)
+
+    def _make_method(self, problem: Problem, oracle: Oracle) -> Method:
+        if self.metric == "dense" and oracle.n > LARGEST_DENSE:
+            raise ValueError(
+                f'metric="dense" is limited to {LARGEST_DENSE} variables, and x0 has {oracle.n}. '
+                'Use metric="limited" or "auto".'
+            )
+        parts = self._parts(problem, oracle, self._learned_metric(oracle.n))
+        return variable_metric.VariableMetric(*parts)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ConvexBundle(BundleSolver):
+    """Algorithm 1 of the report, for convex f.
+
+    A descent step must achieve the share `m` of the decrease that the model expects.
+    """
+
+    qp: str = "quadprog"
+    m: float = 0.1
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_between("m", self.m, 0, 1)
+
+    def _make_method(self, problem: Problem, oracle: Oracle) -> Method:
+        return convex_bundle.ConvexBundle(*self._parts(problem, oracle, Metric(oracle.n)), self.m)
+
+
+@dataclass(frozen=True, kw_only=True)
+class NonconvexBundle(BundleSolver):
+    """Algorithm 2 of the report, with Procedure 1 as its line search and Table 1's defaults.
+
+    `m_L`, `m_R` and `m_alpha` set the tests for descent and null steps, `kappa` shortens
+    successive null steps, `m_a` triggers resets, and `eps_s` is the step length at which the
+    point is first put to the test of `tol`.
+    """
+
+    qp: str = "quadprog"
+    m_L: float = 0.1
+    m_R: float = 0.3
+    m_alpha: float = 0.15
+    kappa: float = 0.8
+    m_a: float = 0.1
+    eps_s: float = 1e-5
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for name in "m_L", "m_R", "m_alpha", "kappa":
+            check_between(name, getattr(self, name), 0, 1)
+        for name in "m_a", "eps_s":
+            check_between(name, getattr(self, name), 0)
+        if not self.m_L + self.m_alpha < self.m_R:
+            raise ValueError("m_L + m_alpha must be less than m_R, or the line search may not end")
+
+    def _make_method(self, problem: Problem, oracle: Oracle) -> Method:
+        return nonconvex_bundle.NonconvexBundle(
+            *self._parts(problem, oracle, Metric(oracle.n)),
+            LineSearch(self.m_L, self.m_R, self.m_alpha),
+            self.kappa,
+            self.m_a,
+            self.eps_s,
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class ProximalPoint(BundleSolver):
+    """Recursion (11) of the report: each iteration minimizes f + λ Ψ(x, ·).
+
+    `prox(x, λ)` returns that minimizer, if you have it in closed form. Otherwise the default
+    method finds it.
+    """
+
+    prox: Callable[[Array, float], ArrayLike] | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.prox is not None and not callable(self.prox):
+            raise TypeError(f"prox must be callable, not {type(self.prox).__name__}")
+
+    def _make_method(self, problem: Problem, oracle: Oracle) -> Method:
+        prox, shape = self.prox, problem.start.shape
+        if prox is None:
+            parts = self._parts(problem, oracle, self._learned_metric(oracle.n))
+            return proximal_point.ProximalPoint(*parts)
+
+        def flat_prox(x: Array, weight: float) -> Array:
+            y = real_array(prox(x.reshape(shape), weight), "point from prox")
+            if y.size != x.size or not np.isfinite(y).all():
+                raise ValueError(f"prox must return a finite array of shape {shape}, not {y!r}")
+            return y.ravel()
+
+        parts = self._parts(problem, oracle, Metric(oracle.n))
+        return proximal_point.ExactProximalPoint(*parts, flat_prox)

@@ -1,0 +1,84 @@
+"""The functional entry point."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from genprox._checks import unknown_name
+from genprox._methods import ConvexBundle, NonconvexBundle, ProximalPoint, VariableMetricBundle
+from genprox._solver import Solver, merge_settings
+from genprox._types import Function, Jacobian, Result
+from genprox.regularizers import Regularizer
+
+METHODS: dict[str, type[Solver]] = {
+    "variable-metric": VariableMetricBundle,
+    "convex-bundle": ConvexBundle,
+    "nonconvex-bundle": NonconvexBundle,
+    "proximal-point": ProximalPoint,
+}
+
+
+def minimize(
+    fun: Function,
+    x0: ArrayLike,
+    args: Any = (),
+    method: str | Solver | None = None,
+    jac: Jacobian = None,
+    *,
+    regularizer: str | Regularizer | None = None,
+    bounds: Any = None,
+    constraints: Any = (),
+    tol: float | None = None,
+    callback: Function | None = None,
+    options: Mapping[str, Any] | None = None,
+) -> Result:
+    """Minimize a nonsmooth, possibly nonconvex function.
+
+    Parameters
+    ----------
+    fun : callable
+        ``fun(x, *args)`` returns the value, or (value, subgradient) if `jac` is True.
+    x0 : array_like
+        The start. Its shape is kept for `fun` and in the result.
+    args : tuple
+        Further arguments of `fun` and `jac`.
+    method : str or solver object
+        "variable-metric" (the default), "convex-bundle", "nonconvex-bundle" or "proximal-point".
+    jac : True, callable, "2-point", "3-point" or None
+        Where subgradients come from. None means forward differences, which are unreliable at
+        kinks.
+    regularizer : str or Regularizer
+        The function Ψ; see `genprox.regularizers`.
+    tol : float
+        The gap in f to reach, relative to 1 + |f|. The default is 1e-7.
+    callback : callable
+        ``callback(x)`` or ``callback(intermediate_result)``, called after each iteration. It may
+        raise StopIteration to end the run.
+    options : dict
+        Keyword arguments of the method's solver object, such as `maxfev` or `relaxation`.
+
+    Returns
+    -------
+    scipy.optimize.OptimizeResult
+        With `x`, `fun`, `success`, `status`, `message`, `nit`, `nfev` and `certificate`.
+    """
+    settings = merge_settings(regularizer, tol, options)
+    if method is None:
+        method = "variable-metric"
+    if isinstance(method, str):
+        if method.lower() not in METHODS:
+            raise ValueError(unknown_name("method", method, METHODS))
+        method, settings = METHODS[method.lower()](**settings), {}
+    elif not isinstance(method, Solver):
+        raise TypeError(f"method must be a name or a solver object, not {method!r}")
+    return method.minimize(
+        fun,
+        x0,
+        args,
+        jac,
+        bounds=bounds,
+        constraints=constraints,
+        callback=callback,
+        options=settings,
+    )

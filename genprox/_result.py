@@ -1,0 +1,72 @@
+"""Statuses, their messages, and the certificate."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+from genprox._core.exits import Exit
+from genprox._types import Array, Result
+
+
+class Status(IntEnum):
+    """Why a run ended. Only CONVERGED is a success."""
+
+    CONVERGED = Exit.CONVERGED
+    MAX_CALLS = Exit.MAX_CALLS
+    MAX_ITERATIONS = Exit.MAX_ITERATIONS
+    MAX_TIME = Exit.MAX_TIME
+    CALLBACK = Exit.CALLBACK
+    INTERRUPTED = Exit.INTERRUPTED
+    UNBOUNDED = Exit.UNBOUNDED
+    NO_PROGRESS = Exit.NO_PROGRESS
+    REGULARIZER_DOMINATES = Exit.REGULARIZER_DOMINATES
+    WRONG_SUBGRADIENT = Exit.WRONG_SUBGRADIENT
+    NOISY = Exit.NOISY
+
+
+MESSAGES = {
+    Status.CONVERGED: "Converged: x is stationary to within the tolerance.",
+    Status.MAX_CALLS: "Reached the limit on oracle calls. Raise maxfev, or loosen tol.",
+    Status.MAX_ITERATIONS: "Reached the limit on iterations. Raise maxiter, or loosen tol.",
+    Status.MAX_TIME: "Reached the time limit. Raise maxtime, or loosen tol.",
+    Status.CALLBACK: "The callback raised StopIteration.",
+    Status.INTERRUPTED: "An exception interrupted the run. This is the best point before it.",
+    Status.UNBOUNDED: (
+        "The function appears unbounded below, or has no minimizer. Check its sign and whether "
+        "a term or a constraint is missing."
+    ),
+    Status.NO_PROGRESS: (
+        "No further progress, and stationarity could not be confirmed. Loosen tol, rescale the "
+        "variables, and check for noise in the function or a wrong subgradient."
+    ),
+    Status.REGULARIZER_DOMINATES: (
+        "Stalled at a point that is not stationary, because the regularizer outweighs the "
+        'function there. Lower the relaxation, or use relaxation="auto".'
+    ),
+    Status.WRONG_SUBGRADIENT: (
+        "The subgradient is wrong: it does not match how the function's values change near x. "
+        "Check its signs and factors."
+    ),
+    Status.NOISY: (
+        "The function's values carry noise, or jump, by more than the tolerance. Raise tol above "
+        "the noise, or compute the function more accurately."
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Certificate:
+    """Evidence about the result `x`, built from the subgradients of f alone.
+
+    For convex f and every y, ``f(y) >= fun + subgradient @ (y - x) - error``. For any f,
+    `subgradient` is a convex combination of subgradients taken within `radius` of x.
+    """
+
+    subgradient: Array
+    error: float
+    radius: float
+
+
+def make_result(**fields: object) -> Result:
+    result = Result()
+    result.update(fields)
+    return result

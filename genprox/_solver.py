@@ -1,0 +1,112 @@
+"""What every solver object shares: its options, and the ways of calling it."""
+
+import dataclasses
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import Any, Self
+
+from numpy.typing import ArrayLike
+
+from genprox import regularizers
+from genprox._checks import check_between, check_choice, check_limit, unknown_name
+from genprox._problem import Problem, read_start
+from genprox._types import Function, Jacobian, Relaxation, Result
+from genprox.regularizers import Regularizer
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Solver(ABC):
+    """An immutable set of options. Each run keeps its state elsewhere, so one can be shared."""
+
+    regularizer: str | Regularizer = "quadratic"
+    relaxation: Relaxation = "auto"
+    tol: float = 1e-7
+    maxfev: int | None = None
+    maxiter: int | None = None
+    maxtime: float | None = None
+    qp: str = "auto"
+
+    def __new__(cls, *_: Any, **options: Any) -> Self:
+        cls._check_names(options)
+        return super().__new__(cls)
+
+    @classmethod
+    def _check_names(cls, options: Mapping[str, Any]) -> None:
+        for name in options:
+            if name not in cls.__dataclass_fields__:
+                what = f"{cls.__name__} option"
+                raise TypeError(unknown_name(what, name, cls.__dataclass_fields__))
+
+    def __post_init__(self) -> None:
+        regularizers.get(self.regularizer)
+        if isinstance(self.relaxation, str):
+            check_choice("relaxation", self.relaxation, ["auto"])
+        elif not callable(self.relaxation):
+            check_between("relaxation", self.relaxation, 0)
+        if self.tol != 0:
+            check_between("tol", self.tol, 0)
+        check_limit("maxfev", self.maxfev, 1)
+        check_limit("maxiter", self.maxiter, 0)
+        check_limit("maxtime", self.maxtime, 0, whole=False)
+        check_choice("qp", self.qp, ["auto", "quadprog"])
+
+    def minimize(
+        self,
+        fun: Function,
+        x0: ArrayLike,
+        args: Any = (),
+        jac: Jacobian = None,
+        *,
+        regularizer: str | Regularizer | None = None,
+        bounds: Any = None,
+        constraints: Any = (),
+        tol: float | None = None,
+        callback: Function | None = None,
+        options: Mapping[str, Any] | None = None,
+    ) -> Result:
+        """Like `genprox.minimize`. Settings given here override the object's for this run."""
+        changes = merge_settings(regularizer, tol, options)
+        self._check_names(changes)
+        solver = dataclasses.replace(self, **changes) if changes else self
+        if bounds is not None or constraints:
+            raise NotImplementedError("genprox does not handle bounds or constraints")
+        return solver._solve(Problem(fun, read_start(x0), args, jac, callback))
+
+    def __call__(
+        self,
+        fun: Function,
+        x0: ArrayLike,
+        args: Any = (),
+        jac: Jacobian = None,
+        hess: Any = None,
+        hessp: Any = None,
+        bounds: Any = None,
+        constraints: Any = (),
+        callback: Function | None = None,
+        **options: Any,
+    ) -> Result:
+        """The custom-method protocol of `scipy.optimize.minimize`. Hessians are not used."""
+        return self.minimize(
+            fun,
+            x0,
+            args,
+            jac,
+            bounds=bounds,
+            constraints=constraints,
+            tol=options.pop("tol", None),
+            callback=callback,
+            options=options,
+        )
+
+    @abstractmethod
+    def _solve(self, problem: Problem) -> Result: ...
+
+
+def merge_settings(
+    regularizer: str | Regularizer | None, tol: float | None, options: Mapping[str, Any] | None
+) -> dict[str, Any]:
+    """One dictionary of options. As in SciPy, an entry of `options` wins over an argument."""
+    if not isinstance(options, Mapping | None):
+        raise TypeError(f"options must be a dictionary, not {type(options).__name__}")
+    given = {"regularizer": regularizer, "tol": tol}
+    return {name: value for name, value in given.items() if value is not None} | dict(options or {})

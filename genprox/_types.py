@@ -1,0 +1,14 @@
+"""Type aliases shared by the Python layer."""
+
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.optimize import OptimizeResult
+
+Array: TypeAlias = NDArray[np.float64]
+Function: TypeAlias = Callable[..., Any]
+Jacobian: TypeAlias = bool | str | Function | None
+Relaxation: TypeAlias = float | str | Callable[[int], float]
+Result: TypeAlias = OptimizeResult

@@ -1,0 +1,43 @@
+"""Problems and probes that several test modules use."""
+
+import numpy as np
+
+from benchmarks.problems import Problem
+from benchmarks.problems.base import l1_fit
+from benchmarks.problems.variants import l1_fit_optimum
+
+METHODS = ["variable-metric", "convex-bundle", "nonconvex-bundle", "proximal-point"]
+REGULARIZERS = ["quadratic", "l1", "log"]
+CORNER = np.array([1.0, -2.0, 3.0])
+
+
+def pyramid(x):
+    """Has its minimum, 1, at CORNER."""
+    return 1 + np.abs(x - CORNER).sum(), np.sign(x - CORNER)
+
+
+def median_regression(n, seed=0, rows=None):
+    rng = np.random.default_rng(seed)
+    design = rng.normal(size=(rows or 8 * n, n))
+    response = design @ rng.normal(size=n) + rng.standard_t(2, len(design))
+    return Problem("lad", l1_fit(design, response), np.zeros(n), l1_fit_optimum(design, response))
+
+
+class Recorder:
+    """An oracle that keeps its points and values."""
+
+    def __init__(self, oracle):
+        self.oracle, self.points, self.values = oracle, [], []
+
+    def __call__(self, x):
+        answer = self.oracle(x)
+        self.points.append(x.copy())
+        self.values.append(answer[0])
+        return answer
+
+
+def iterates(minimize, fun, x0, **settings):
+    """The start, and the centre after each iteration."""
+    path = [np.array(x0, dtype=float)]
+    minimize(fun, x0, jac=True, callback=path.append, **settings)
+    return np.array(path)

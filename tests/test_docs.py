@@ -1,0 +1,53 @@
+"""Every example, and every Python block of the manual, runs."""
+
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+CHECKOUT = Path(__file__).parent.parent
+PAGES = [CHECKOUT / "README.md", *sorted(CHECKOUT.glob("docs/*.md"))]
+
+
+def python_blocks(page):
+    return re.findall(r"^```python\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.MULTILINE)
+
+
+def run(*arguments, folder):
+    done = subprocess.run([sys.executable, *arguments], cwd=folder, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+@pytest.mark.parametrize("script", sorted(CHECKOUT.glob("examples/*.py")), ids=lambda p: p.name)
+def test_example(script, tmp_path):
+    assert "CONVERGED" in run(script, folder=tmp_path)
+
+
+@pytest.mark.parametrize("page", list(filter(python_blocks, PAGES)), ids=lambda p: p.name)
+def test_page(page, tmp_path):
+    script = tmp_path / "page.py"
+    script.write_text("\n".join(python_blocks(page)), "utf-8")
+    run(script, folder=tmp_path)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text("utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+@pytest.mark.parametrize(
+    ("command", "expected"),
+    [
+        ("table2 --seeds 1", "| 0.85 |"),
+        ("compare cb2 --plot profile.png", "| genprox | 1 |"),
+        ("invariance --count 2", "| all | 2 |"),
+        ("regularizers --largest 2", "| log |"),
+        ("scale --sizes 600", "| chained_lq_600 |"),
+    ],
+)
+def test_benchmark_command(command, expected, tmp_path):
+    assert expected in run(CHECKOUT / "benchmarks", *command.split(), folder=tmp_path)
