@@ -19,11 +19,16 @@ class CompiledIteration:
     param_names = ("n", "qp")
 
     def track_speedup(self, n: int, qp: str) -> float:
+        # Both sides take the same steps, and stop well before they converge.
         problem = with_noise(chained_cb3(n, 1), 0.1, np.random.default_rng(0))
-        options = {"relaxation": 300.0, "maxiter": 300, "bundle_size": 2 * n + 10}
-        plain = seconds_per_call(problem, 5, minimize=plain_bundle.minimize, options=options)
-        options |= {"qp": qp, "tol": 0}
-        return plain / seconds_per_call(problem, 5, method="convex-bundle", options=options)
+        options = {"relaxation": 1000.0, "maxiter": 300, "bundle_size": 2 * n + 10}
+        plain = {"minimize": plain_bundle.minimize, "options": options}
+        compiled = {"method": "convex-bundle", "options": options | {"qp": qp}}
+        ratios = [
+            seconds_per_call(problem, 2, **plain) / seconds_per_call(problem, 2, **compiled)
+            for _ in range(5)
+        ]
+        return float(np.median(ratios))
 
     track_speedup.unit = "ratio"
 
@@ -38,7 +43,7 @@ class DualQP:
         rng = np.random.default_rng(0)
         rows = rng.normal(size=(cuts, cuts // 2))
         errors = rng.random(cuts)
-        errors[-1] = 0
+        errors[-1] = -1  # So that it cuts the old solution off.
         self.dual = DualProblem(cuts)
         np.asarray(self.dual.gram)[:] = rows @ rows.T
         np.asarray(self.dual.linear)[:] = errors

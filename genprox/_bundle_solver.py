@@ -1,9 +1,8 @@
 """Assembles the compiled pieces of a bundle method, runs them, and reports."""
 
+import math
 from abc import abstractmethod
 from dataclasses import dataclass
-
-import numpy as np
 
 from genprox import regularizers
 from genprox._callback import callback_observer
@@ -23,10 +22,14 @@ from genprox._result import MESSAGES, Certificate, Status, make_result
 from genprox._solver import Solver
 from genprox._types import Result
 
+DIFFERENCE_GAP = 1e-5
 DENSE_UP_TO = 400
 MOST_CUTS = 5000
 LIMITED_CUTS = 50
 LIMITED_UPDATES = 30
+# Once the cuts outgrow the processor's cache, further ones cost more time than they save.
+LIMITED_NUMBERS = 2_000_000
+FEWEST_CUTS = 20
 DENSE_CUTS = 500
 
 
@@ -51,7 +54,9 @@ class BundleSolver(Solver):
 
     def _capacity(self, n: int) -> int:
         """A vertex takes n + 1 cuts to pin down, and as many again keep its neighbours."""
-        return min(2 * n + 10, DENSE_CUTS if self._is_dense(n) else LIMITED_CUTS)
+        if self._is_dense(n):
+            return min(2 * n + 10, DENSE_CUTS)
+        return min(2 * n + 10, LIMITED_CUTS, max(LIMITED_NUMBERS // n, FEWEST_CUTS))
 
     def _kernel(self, problem: Problem) -> Kernel | None:
         return regularizers.get(self.regularizer)._kernel(problem.start.shape)
@@ -83,10 +88,9 @@ class BundleSolver(Solver):
             lambda: self._make_judge(oracle),
         )
         try:
-            run.start(problem.start.reshape(-1))
-            status = Status(run.solve())
+            status = Status(run.solve(problem.start.reshape(-1)))
         except BaseException as error:
-            started = run.method.bundle.dual.size > 0
+            started = oracle.best_value < math.inf
             partial = report(run, Status.INTERRUPTED, shape) if started else None
             vars(error)["partial_result"] = partial
             raise
@@ -95,14 +99,21 @@ class BundleSolver(Solver):
 
 def report(run: Run, status: Status, shape: tuple[int, ...]) -> Result:
     proof, oracle = run.conclude(status), run.method.oracle
+    x, subgradient = proof.point_and_subgradient()
     message = MESSAGES[status]
+    if oracle.differences is not None:
+        blurred = oracle.differences.uncertainty(x) > DIFFERENCE_GAP * (1 + abs(proof.value))
+        if status == Status.WRONG_SUBGRADIENT or (status == Status.CONVERGED and blurred):
+            status = Status.NO_PROGRESS
+        if status == Status.NO_PROGRESS:
+            message = "Finite differences are too inaccurate to confirm this point. Supply jac."
     if oracle.failures and status == Status.NO_PROGRESS:
         message += (
             f" The oracle was not finite at {oracle.failures} trial points, so x may lie on the "
             "edge of the function's domain."
         )
     return make_result(
-        x=np.array(proof.point).reshape(shape),
+        x=x.reshape(shape),
         fun=proof.value,
         success=status == Status.CONVERGED,
         status=status,
@@ -110,6 +121,6 @@ def report(run: Run, status: Status, shape: tuple[int, ...]) -> Result:
         nit=run.monitor.iterations,
         nfev=oracle.calls,
         certificate=Certificate(
-            np.array(proof.subgradient).reshape(shape), proof.error, proof.radius
+            subgradient.reshape(shape), proof.error, proof.radius
         ),
     )

@@ -1,40 +1,88 @@
-"""Finite-difference gradients, for functions that come without a subgradient."""
+"""Finite-difference subgradients, for functions that come without one.
 
-from dataclasses import dataclass
-from typing import Any
+Bundle methods steer their trial points onto kinks, and differences taken across a kink mix the
+slopes of several pieces into a vector that is no subgradient at all. So the steps are kept short
+in units of f, and a point where they straddle a kink is exchanged for one close by.
+"""
+
+import math
+from collections.abc import Callable
 
 import numpy as np
 
-from genprox._core.oracle import read_value
-from genprox._types import Array, Function
+from genprox._types import Array
 
-SCHEMES = ("2-point", "3-point")
-# Central differences would be more accurate with a longer step, but straddle more kinks.
-RELATIVE_STEP = 1.5e-8
+EPSILON = float(np.finfo(float).eps)
+DIGITS = 1e7  # A step aims to change f by this many times its rounding error.
+KINK = 1e-4  # A second difference above this share of that change marks a kink.
+SIDESTEP = 30  # How many steps away the nearby point lies.
+FADING = 0.7
 
 
-@dataclass(frozen=True)
 class FiniteDifferences:
-    """An oracle that costs the same number of calls to `fun` at every point."""
+    """Central differences of `value_at`, a function of flat vectors between the two limits.
 
-    fun: Function
-    scheme: str
+    `slopes` remembers how steep each variable has lately been, which sets its step.
+    """
 
-    def cost(self, n: int) -> int:
-        return 1 + n * (2 if self.scheme == "3-point" else 1)
+    def __init__(self, value_at: Callable[[Array], float], lower: Array, upper: Array) -> None:
+        self.value_at, self.lower, self.upper = value_at, lower, upper
+        self.slopes = np.zeros(lower.size)
 
-    def __call__(self, x: Array, *args: Any) -> tuple[float, Array]:
-        def value_at(i: int, coordinate: float) -> float:
+    def __call__(self, x: Array, value: float) -> Array:
+        if not self.slopes.any():
+            self.slopes = self._first_slopes(x, value)
+        change = DIGITS * EPSILON * (abs(value) + self.slopes @ np.abs(x) + 1e-4 * self.slopes.min())
+        gradient, smooth = self._differentiate(x, value, change)
+        for attempt in 1, 2, 3:
+            if smooth:
+                break
+            pattern = np.sin(attempt * np.arange(1, x.size + 1) ** 2)
+            nearby = np.clip(x + SIDESTEP * change / self.slopes * pattern, self.lower, self.upper)
+            if math.isfinite(nearby_value := self.value_at(nearby)):
+                gradient, smooth = self._differentiate(nearby, nearby_value, change)
+        return gradient
+
+    def uncertainty(self, x: Array) -> float:
+        """What the gradients' rounding errors can amount to, in f, over a move as long as x."""
+        return float(self.slopes @ np.abs(x)) / DIGITS
+
+    def _first_slopes(self, x: Array, value: float) -> Array:
+        """Lengthen each step until it changes f measurably, as a variable's unit may be tiny."""
+        slopes = np.zeros(x.size)
+        for i in range(x.size):
+            for step in max(1.0, abs(x[i])) * np.logspace(-8, 1, 4):
+                rise = max(abs(rise) for _, rise in self._sides(x, value, i, step))
+                if rise > 1e3 * EPSILON * abs(value):
+                    slopes[i] = rise / step
+                    break
+        return np.where(slopes > 0, slopes, slopes.max() or 1.0)
+
+    def _differentiate(self, x: Array, value: float, change: float) -> tuple[Array, bool]:
+        gradient, smooth = np.zeros(x.size), True
+        for i in range(x.size):
+            for _ in range(4):
+                step = change / self.slopes[i]
+                (back, fall), (ahead, rise) = self._sides(x, value, i, step)
+                largest = max(abs(fall), abs(rise))
+                self.slopes[i] = max(FADING * self.slopes[i], largest / step, 1e-100)
+                if largest < 10 * change:
+                    break
+            if ahead > back:
+                gradient[i] = (rise - fall) / (ahead - back)
+            elif self.lower[i] < self.upper[i]:
+                gradient[i] = math.nan
+            if ahead > 0 > back and abs(rise / ahead - fall / back) * step > KINK * change:
+                smooth = False
+                self.slopes[i] *= 2  # Curvature looks the same, and a shorter step cures it.
+        return gradient, smooth
+
+    def _sides(self, x: Array, value: float, i: int, step: float) -> list[tuple[float, float]]:
+        """(move, change in f) backwards and forwards. A side that is out of reach gives zeros."""
+        sides = []
+        for coordinate in max(x[i] - step, self.lower[i]), min(x[i] + step, self.upper[i]):
             y = x.copy()
-            y.flat[i] = coordinate
-            return read_value(self.fun(y, *args))
-
-        value = read_value(self.fun(x.copy(), *args))
-        gradient = np.empty(x.size)
-        for i, here in enumerate(x.ravel().tolist()):
-            step = RELATIVE_STEP * max(1.0, abs(here))
-            ahead = here + step
-            behind = here - step if self.scheme == "3-point" else here
-            rise = value_at(i, ahead) - (value if behind == here else value_at(i, behind))
-            gradient[i] = rise / (ahead - behind)
-        return value, gradient
+            y[i] = coordinate
+            rise = self.value_at(y) - value if coordinate != x[i] else 0.0
+            sides.append((coordinate - x[i], rise) if math.isfinite(rise) else (0.0, 0.0))
+        return sides

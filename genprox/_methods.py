@@ -39,7 +39,7 @@ class VariableMetricBundle(BundleSolver):
 
     def _kernel(self, problem: Problem) -> Kernel | None:
         # The learned stabilizer already is a quadratic regularizer with an automatic weight.
-        quadratic = regularizers.get(self.regularizer) == regularizers.get("quadratic")
+        quadratic = self.regularizer in ("quadratic", regularizers.get("quadratic"))
         return None if quadratic and self.relaxation == "auto" else super()._kernel(problem)
 
     def _make_method(self, problem: Problem, oracle: Oracle) -> Method:

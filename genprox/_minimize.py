@@ -7,15 +7,15 @@ from numpy.typing import ArrayLike
 
 from genprox._checks import unknown_name
 from genprox._methods import ConvexBundle, NonconvexBundle, ProximalPoint, VariableMetricBundle
-from genprox._solver import Solver, merge_settings
+from genprox._solver import Solver
 from genprox._types import Function, Jacobian, Result
 from genprox.regularizers import Regularizer
 
-METHODS: dict[str, type[Solver]] = {
-    "variable-metric": VariableMetricBundle,
-    "convex-bundle": ConvexBundle,
-    "nonconvex-bundle": NonconvexBundle,
-    "proximal-point": ProximalPoint,
+METHODS: dict[str, Solver] = {
+    "variable-metric": VariableMetricBundle(),
+    "convex-bundle": ConvexBundle(),
+    "nonconvex-bundle": NonconvexBundle(),
+    "proximal-point": ProximalPoint(),
 }
 
 
@@ -45,9 +45,9 @@ def minimize(
         Further arguments of `fun` and `jac`.
     method : str or solver object
         "variable-metric" (the default), "convex-bundle", "nonconvex-bundle" or "proximal-point".
-    jac : True, callable, "2-point", "3-point" or None
-        Where subgradients come from. None means forward differences, which are unreliable at
-        kinks.
+    jac : True, callable or None
+        Where subgradients come from. None means finite differences, which cost at least 2n + 1
+        calls a point and limit the accuracy.
     regularizer : str or Regularizer
         The function Ψ; see `genprox.regularizers`.
     tol : float
@@ -63,13 +63,12 @@ def minimize(
     scipy.optimize.OptimizeResult
         With `x`, `fun`, `success`, `status`, `message`, `nit`, `nfev` and `certificate`.
     """
-    settings = merge_settings(regularizer, tol, options)
     if method is None:
         method = "variable-metric"
     if isinstance(method, str):
         if method.lower() not in METHODS:
             raise ValueError(unknown_name("method", method, METHODS))
-        method, settings = METHODS[method.lower()](**settings), {}
+        method = METHODS[method.lower()]
     elif not isinstance(method, Solver):
         raise TypeError(f"method must be a name or a solver object, not {method!r}")
     return method.minimize(
@@ -77,8 +76,10 @@ def minimize(
         x0,
         args,
         jac,
+        regularizer=regularizer,
         bounds=bounds,
         constraints=constraints,
+        tol=tol,
         callback=callback,
-        options=settings,
+        options=options,
     )

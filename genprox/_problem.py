@@ -1,22 +1,21 @@
 """Turns the user's start and callables into what the core works on."""
 
 import math
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from genprox._checks import unknown_name
+from genprox._checks import check_choice
 from genprox._core.oracle import Oracle, real_array
-from genprox._differences import SCHEMES, FiniteDifferences
+from genprox._differences import FiniteDifferences
 from genprox._types import Array, Function, Jacobian
 
 UNLIMITED = 2**62
+DIFFERENCE_NAMES = ("2-point", "3-point")  # SciPy's names. Both mean the one scheme here.
 
 
-@dataclass(frozen=True)
-class Problem:
+class Problem(NamedTuple):
     """The arguments of `minimize` that are not options of a solver."""
 
     fun: Function
@@ -43,23 +42,20 @@ def make_oracle(problem: Problem, maxfev: float | None, maxtime: float | None) -
     fun, jac, args, start = problem.fun, problem.jac, problem.args, problem.start
     if not callable(fun):
         raise TypeError(f"fun must be callable, not {type(fun).__name__}")
-    cost = 1
-    if not (callable(jac) or (jac and not isinstance(jac, str))):
-        scheme = jac or "2-point"
-        if not isinstance(scheme, str) or scheme not in SCHEMES:
-            raise ValueError(unknown_name("jac", jac, [*SCHEMES, "True", "a callable"]))
-        fun = FiniteDifferences(fun, scheme)
-        cost = fun.cost(start.size)
+    if isinstance(jac, str):
+        check_choice("jac", jac, DIFFERENCE_NAMES)
+    differenced = not callable(jac) and (not jac or jac in DIFFERENCE_NAMES)
     if maxfev is None:
-        maxfev = cost * (20_000 + 100 * start.size)
-    if maxfev < cost:
-        raise ValueError(f"maxfev is {maxfev}, but one finite-difference gradient takes {cost}")
-    return Oracle(
+        maxfev = (20_000 + 100 * start.size) * (2 * start.size + 1 if differenced else 1)
+    oracle = Oracle(
         fun,
         jac if callable(jac) else None,
         args if isinstance(args, tuple) else (args,),
         start,
         int(min(maxfev, UNLIMITED)),
         math.inf if maxtime is None else maxtime,
-        cost,
     )
+    if differenced:
+        limit = np.full(start.size, np.inf)
+        oracle.differences = FiniteDifferences(oracle.value_at, -limit, limit)
+    return oracle

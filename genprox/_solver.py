@@ -27,15 +27,11 @@ class Solver(ABC):
     qp: str = "auto"
 
     def __new__(cls, *_: Any, **options: Any) -> Self:
-        cls._check_names(options)
-        return super().__new__(cls)
-
-    @classmethod
-    def _check_names(cls, options: Mapping[str, Any]) -> None:
         for name in options:
             if name not in cls.__dataclass_fields__:
                 what = f"{cls.__name__} option"
                 raise TypeError(unknown_name(what, name, cls.__dataclass_fields__))
+        return super().__new__(cls)
 
     def __post_init__(self) -> None:
         regularizers.get(self.regularizer)
@@ -65,9 +61,9 @@ class Solver(ABC):
         options: Mapping[str, Any] | None = None,
     ) -> Result:
         """Like `genprox.minimize`. Settings given here override the object's for this run."""
-        changes = merge_settings(regularizer, tol, options)
-        self._check_names(changes)
-        solver = dataclasses.replace(self, **changes) if changes else self
+        solver = self
+        if regularizer is not None or tol is not None or options is not None:
+            solver = dataclasses.replace(self, **merge_settings(regularizer, tol, options))
         if bounds is not None or constraints:
             raise NotImplementedError("genprox does not handle bounds or constraints")
         return solver._solve(Problem(fun, read_start(x0), args, jac, callback))

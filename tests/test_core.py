@@ -53,8 +53,7 @@ def snapshots(metric, capacity, regularizer=None, problem=PROBLEM, iterations=25
         method = VariableMetric(oracle, subproblem, Relaxation("auto"))
     states = []
     run = Run(method, Monitor(iterations, [lambda _, *s: states.append(Snapshot(*s))]), 0, None)
-    run.start(problem.x0)
-    run.solve()
+    run.solve(problem.x0)
     assert len(states) == iterations
     return states
 

@@ -106,7 +106,6 @@ def test_a_result_pickles():
         ({"options": {"bundle_size": 2}}, ValueError, "bundle_size"),
         ({"options": {"bundle_size": 10**6}}, ValueError, "bundle_size"),
         ({"method": "nonconvex-bundle", "options": {"m_L": 0.2}}, ValueError, "less than m_R"),
-        ({"jac": None, "options": {"maxfev": 2}}, ValueError, "finite-difference"),
     ],
 )
 def test_bad_settings_are_named(settings, error, message):

@@ -1,6 +1,9 @@
+cimport cython
+
 from genprox._core.dual cimport DualProblem
 
 
+@cython.final
 cdef class ActiveSet:
     cdef DualProblem dual
     cdef int count

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+cimport cython
 from libc.math cimport sqrt
 from scipy.linalg.cython_lapack cimport dpotrf
 
@@ -19,6 +20,7 @@ cdef enum:
     UNBLOCKED = -1
 
 
+@cython.final
 cdef class ActiveSet:
     """Each simplex's anchor absorbs its sum constraint, and the other rows in use are `free`.
 
@@ -28,9 +30,8 @@ cdef class ActiveSet:
     def __init__(self, DualProblem dual):
         self.dual = dual
         self.free = np.zeros(dual.capacity, dtype=np.intc)
-        self.factor = np.zeros((dual.capacity, dual.capacity))
-        self.step = np.zeros(dual.capacity)
-        self.anchor_step = np.zeros(dual.simplices)
+        cdef double[:, ::1] block = np.zeros((dual.capacity + 2, dual.capacity))
+        self.step, self.anchor_step, self.factor = block[0], block[1], block[2:]
 
     cpdef bint solve(self) noexcept:
         """Return whether the KKT conditions hold at the weights left in the problem."""

@@ -1,3 +1,5 @@
+cimport cython
+
 from genprox._core.dual cimport DualProblem
 from genprox._core.gram cimport Gram
 from genprox._core.kernels cimport Kernel
@@ -19,6 +21,7 @@ cpdef enum Fact:
     FACTS
 
 
+@cython.final
 cdef class Bundle:
     cdef readonly int n, components
     cdef readonly DualProblem dual

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+cimport cython
 from libc.math cimport INFINITY, sqrt
 
 from genprox._core.dual cimport DualProblem
@@ -12,6 +13,7 @@ from genprox._core.metric cimport Metric
 from genprox._core.oracle cimport Oracle
 
 
+@cython.final
 cdef class Bundle:
     """A cutting-plane model of f + weight · Ψ(anchor, ·) around the centre x.
 
@@ -26,17 +28,15 @@ cdef class Bundle:
         self.metric, self.kernel = metric, kernel
         self.dual = DualProblem(capacity, components)
         self.gram = Gram(self.dual, n)
-        self.centre = np.zeros(n)
-        self.centre_subgradient = np.zeros(n)
-        self.anchor = np.zeros(n)
+        cdef double[:, ::1] block = np.zeros((6 + (2 if kernel is None else 3) * capacity, n))
+        self.centre, self.centre_subgradient, self.anchor = block[0], block[1], block[2]
+        self.units, self.scratch, self.scaled = block[3], block[4], block[5]
+        block = block[6:]
+        self.subgradients, self.offsets = block[:capacity], block[capacity:2 * capacity]
+        self.penalty_slopes = block[2 * capacity:]
         self.values = np.zeros(components)
-        self.units = metric.diagonal.base.copy()
-        self.subgradients = np.zeros((capacity, n))
-        self.offsets = np.zeros((capacity, n))
-        self.penalty_slopes = np.zeros((0 if kernel is None else capacity, n))
         self.facts = np.zeros((capacity, <int>FACTS))
-        self.scratch = np.zeros(n)
-        self.scaled = np.zeros(n)
+        fill(n, 1, &self.units[0])
 
     cdef int start(self, const double* x, Oracle oracle) except -1:
         """Begin again with only the oracle's last answer, which was made at x."""

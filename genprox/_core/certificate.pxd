@@ -3,6 +3,7 @@ from genprox._core.tolerance cimport Tolerance
 
 
 cdef class Certificate:
+    cdef object vectors
     cdef readonly double[::1] point, subgradient, sizes
     cdef public double value, error, radius, slope_gap
     cdef double[::1] candidate

@@ -16,11 +16,14 @@ cdef class Certificate:
     """
 
     def __init__(self, int n):
-        self.point = np.zeros(n)
-        self.subgradient = np.zeros(n)
-        self.candidate = np.zeros(n)
-        self.sizes = np.zeros(n)
+        self.vectors = np.zeros((4, n))
+        cdef double[:, ::1] block = self.vectors
+        self.point, self.subgradient, self.candidate = block[0], block[1], block[2]
+        self.sizes = block[3]
         self.discard()
+
+    def point_and_subgradient(self):
+        return self.vectors[0].copy(), self.vectors[1].copy()
 
     cdef void offer(self, Bundle bundle, const double* errors, Tolerance tolerance) noexcept nogil:
         """Aggregate the cuts with the QP's weights, and keep the result if it proves more."""

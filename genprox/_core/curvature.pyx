@@ -25,8 +25,8 @@ cdef class Curvature:
 
     def __init__(self, Bundle bundle):
         self.bundle = bundle
-        self.step = np.zeros(bundle.n)
-        self.secant = np.zeros(bundle.n)
+        cdef double[:, ::1] block = np.zeros((2, bundle.n))
+        self.step, self.secant = block[0], block[1]
 
     cdef void measure(self, const double* g, const double* aggregate, bint descent) noexcept nogil:
         """Compare the trial point's subgradient g with what stood at the centre.

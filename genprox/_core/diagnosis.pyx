@@ -31,7 +31,8 @@ cdef int diagnose(Trial trial, Tolerance tolerance, int otherwise) except -1:
         size = tolerance.reach(i, trial.bundle.centre[i])
         size = size or trial.bundle.units[i] * tolerance.first_length / sqrt(n)
         direction[i] = size * (1.5 * sin(i * i + 1.0) + 0.1)  # Any irregular pattern will do.
-    if mismatch(trial, &direction[0], LONG, 0) <= 0.5 * tolerance.promise:
+    if (mismatch(trial, &direction[0], LONG, 0) <= 0.5 * tolerance.promise
+            and mismatch(trial, &direction[0], -TINY, 0) <= 0.5 * tolerance.promise):
         return otherwise
     for i in range(1, 5):
         if mismatch(trial, &direction[0], i * TINY, 0) > 0.5 * tolerance.promise:

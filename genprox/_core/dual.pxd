@@ -1,7 +1,10 @@
+cimport cython
+
 cdef enum:
     CONE = -1
 
 
+@cython.final
 cdef class DualProblem:
     cdef readonly int capacity, simplices
     cdef public int size

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+cimport cython
 from libc.math cimport INFINITY, fabs, sqrt
 
 from genprox._core.linalg cimport axpy, copy, dot
@@ -10,6 +11,7 @@ from genprox._core.linalg cimport axpy, copy, dot
 cdef double ROUNDING = 4e-15
 
 
+@cython.final
 cdef class DualProblem:
     """Minimize ½ uᵀ gram u + linearᵀ u over u ≥ 0, where the rows of each simplex sum to 1.
 
@@ -25,14 +27,11 @@ cdef class DualProblem:
     def __init__(self, int capacity, int simplices=1):
         self.capacity = capacity
         self.simplices = simplices
-        self.gram = np.zeros((capacity, capacity))
-        self.linear = np.zeros(capacity)
-        self.weights = np.zeros(capacity)
-        self.gradient = np.zeros(capacity)
-        self.norms = np.zeros(capacity)
-        self.simplex = np.zeros(capacity, dtype=np.intc)
-        self.totals = np.zeros(simplices)
-        self.anchors = np.zeros(simplices, dtype=np.intc)
+        cdef double[:, ::1] block = np.zeros((capacity + 5, capacity))
+        cdef int[::1] indices = np.zeros(capacity + simplices, dtype=np.intc)
+        self.linear, self.weights, self.gradient = block[0], block[1], block[2]
+        self.norms, self.totals, self.gram = block[3], block[4], block[5:]
+        self.simplex, self.anchors = indices[:capacity], indices[capacity:]
 
     cdef void prepare(self) noexcept nogil:
         """Make the start feasible after the rows have changed."""

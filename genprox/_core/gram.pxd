@@ -1,6 +1,9 @@
+cimport cython
+
 from genprox._core.dual cimport DualProblem
 
 
+@cython.final
 cdef class Gram:
     cdef int n
     cdef readonly DualProblem dual

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+cimport cython
 from genprox._core.dual cimport DualProblem
 from genprox._core.linalg cimport axpy, blend, copy, dot, row_dots, row_gram
 
@@ -10,13 +11,13 @@ from genprox._core.linalg cimport axpy, blend, copy, dot, row_dots, row_gram
 cdef double SHRINKAGE = 16
 
 
+@cython.final
 cdef class Gram:
     def __init__(self, DualProblem dual, int n):
         self.dual, self.n = dual, n
         self.rows = np.zeros((dual.capacity, n))
-        self.peaks = np.zeros(dual.capacity)
-        self.along_a = np.zeros(dual.capacity)
-        self.along_b = np.zeros(dual.capacity)
+        cdef double[:, ::1] block = np.zeros((3, dual.capacity))
+        self.peaks, self.along_a, self.along_b = block[0], block[1], block[2]
 
     cdef void refresh(self, int j) noexcept nogil:
         """Recompute the products of row j."""

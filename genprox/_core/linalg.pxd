@@ -9,12 +9,17 @@ cdef enum:
 
 cdef inline double dot(int n, const double* x, const double* y) noexcept nogil:
     cdef int i, one = 1
-    cdef double total = 0
-    if n > SHORT:
+    cdef double a = 0, b = 0, c = 0, d = 0  # Separate sums, so that the additions can overlap.
+    if n > 2 * SHORT:
         return cython_blas.ddot(&n, <double*>x, &one, <double*>y, &one)
-    for i in range(n):
-        total += x[i] * y[i]
-    return total
+    for i in range(0, n - 3, 4):
+        a += x[i] * y[i]
+        b += x[i + 1] * y[i + 1]
+        c += x[i + 2] * y[i + 2]
+        d += x[i + 3] * y[i + 3]
+    for i in range(n & ~3, n):
+        a += x[i] * y[i]
+    return (a + c) + (b + d)
 
 
 cdef inline void axpy(int n, double a, const double* x, double* y) noexcept nogil:

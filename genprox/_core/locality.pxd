@@ -1,7 +1,10 @@
+cimport cython
+
 from genprox._core.bundle cimport Bundle
 from genprox._core.trial cimport Trial
 
 
+@cython.final
 cdef class Locality:
     cdef Bundle bundle
     cdef public double concavity, tilt

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+cimport cython
 from libc.math cimport fabs
 
 from genprox._core.bundle cimport Bundle, Fact
@@ -14,6 +15,7 @@ cdef double SUSPICIOUS = 1e-4  # A predicted decrease this small beside a cut's 
 cdef double ROUNDING = 1e-12
 
 
+@cython.final
 cdef class Locality:
     """Tracks by how much cuts have recently overshot f, in two ways of measuring their distance.
 

@@ -49,6 +49,7 @@ foreach name : modules
   py.extension_module(
     name, name + '.pyx',
     cython_args: cython_args,
+    gnu_symbol_visibility: 'hidden',
     install: true,
     subdir: 'genprox/_core',
   )

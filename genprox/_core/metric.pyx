@@ -18,7 +18,8 @@ cdef class Metric:
 
     def __init__(self, int n):
         self.n = n
-        self.diagonal = np.ones(n)
+        self.diagonal = np.empty(n)
+        fill(n, 1, &self.diagonal[0])
 
     cdef void apply(self, const double* s, double* step) noexcept nogil:
         """step = W s."""
@@ -47,8 +48,8 @@ cdef class Metric:
 cdef class DenseMetric(Metric):
     def __init__(self, int n):
         Metric.__init__(self, n)
-        self.matrix = np.zeros((n, n))
-        self.column = np.zeros(n)
+        cdef double[:, ::1] block = np.zeros((n + 1, n))
+        self.column, self.matrix = block[0], block[1:]
         self.reset(&self.diagonal[0])
 
     cdef void apply(self, const double* s, double* step) noexcept nogil:

@@ -13,6 +13,9 @@ class Oracle:
     calls: int
     max_calls: int
     failures: int
+    best_value: float
+    best_point: memoryview
+    differences: Any
     def __init__(
         self,
         fun: Callable[..., Any],
@@ -21,6 +24,6 @@ class Oracle:
         x0: Array,
         max_calls: int,
         max_time: float,
-        cost: int = 1,
         components: int = 1,
     ) -> None: ...
+    def value_at(self, y: Array) -> float: ...

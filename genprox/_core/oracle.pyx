@@ -55,12 +55,14 @@ def flat_subgradient(subgradient, shape, name="subgradient"):
 
 
 cdef class Oracle:
-    """`fun` returns (value, subgradient) if `jac` is None. One evaluation counts `cost` calls."""
+    """`fun` returns (value, subgradient), unless `jac` or `differences` is set.
 
-    def __init__(self, fun, jac, args, x0, max_calls, max_time, cost=1, components=1):
+    `calls` counts calls of `fun`, and `evaluations` the points at which a cut was asked for.
+    """
+
+    def __init__(self, fun, jac, args, x0, max_calls, max_time, components=1):
         self.fun, self.jac, self.args = fun, jac, args
-        self.n, self.components = x0.size, components
-        self.max_calls, self.cost = max_calls, cost
+        self.n, self.components, self.max_calls = x0.size, components, max_calls
         self.deadline = monotonic() + max_time
         self.argument = x0.copy()
         self.point = self.argument.reshape(-1)
@@ -73,17 +75,12 @@ cdef class Oracle:
     cdef bint evaluate(self, const double* y) except -1:
         """Return whether the value and subgradient at y are finite, and so fit for a cut."""
         cdef double* g = &self.subgradients[0, 0]
-        if self.calls:
-            self.check_interrupts()
-        if self.calls + self.cost > self.max_calls:
-            raise Stop(Exit.MAX_CALLS)
-        copy(self.n, y, &self.point[0])
-        self.calls += self.cost
-        self.call()
+        self.evaluations += 1
+        self.read(self.call(y))
+        self.remember(self.value)
         if isfinite(self.value):
-            if self.value < self.best_value:
-                self.best_value = self.value
-                copy(self.n, y, &self.best_point[0])
+            if self.differences is not None:
+                self.read_subgradient(self.differences(self.argument.flatten(), self.value))
             if dot(self.components * self.n, g, g) < LARGEST_SQUARED_NORM:
                 return True
         self.failures += 1
@@ -95,22 +92,37 @@ cdef class Oracle:
             raise Stop(Exit.MAX_TIME)
         return 0
 
-    cdef int call(self) except -1:
+    def value_at(self, const double[::1] y):
+        cdef double value = read_value(self.call(&y[0]))
+        self.remember(value)
+        return value
+
+    cdef object call(self, const double* y):
+        if self.calls:
+            self.check_interrupts()
+        if self.calls >= self.max_calls:
+            raise Stop(Exit.MAX_CALLS)
+        copy(self.n, y, &self.point[0])
+        self.calls += 1
         x = self.argument.copy()
-        answer = self.fun(x, *self.args) if self.args else self.fun(x)
-        if self.jac is not None:
-            self.value = self.values[0] = read_value(answer)
-            if isfinite(self.value):
-                self.read_subgradient(self.jac(self.argument.copy(), *self.args))
-            return 0
-        if not isinstance(answer, (tuple, list)) or len(answer) != 2:
+        return self.fun(x, *self.args) if self.args else self.fun(x)
+
+    cdef void remember(self, double value) noexcept nogil:
+        if isfinite(value) and value < self.best_value:
+            self.best_value = value
+            copy(self.n, &self.point[0], &self.best_point[0])
+
+    cdef int read(self, object answer) except -1:
+        cdef bint paired = self.jac is None and self.differences is None
+        if paired and (not isinstance(answer, (tuple, list)) or len(answer) != 2):
             raise TypeError(
                 "with jac=True, fun must return (value, subgradient), "
                 f"but the subgradient is missing from {answer!r:.80}"
             )
-        self.value = self.values[0] = read_value(answer[0])
-        if isfinite(self.value):
-            self.read_subgradient(answer[1])
+        self.value = self.values[0] = read_value(answer[0] if paired else answer)
+        if isfinite(self.value) and self.differences is None:
+            self.read_subgradient(
+                answer[1] if paired else self.jac(self.argument.copy(), *self.args))
         return 0
 
     cdef int read_subgradient(self, object subgradient) except -1:

@@ -15,7 +15,6 @@ cdef class Prover:
     cdef void start(self) noexcept nogil
     cdef int run(self, Monitor monitor, double refuting_value) except -1
     cdef int challenge(self) except -2
-    cdef long long evaluations(self) noexcept nogil
     cdef bint is_proved(self, bint stalled) noexcept nogil
     cdef long long patience(self) noexcept nogil
     cdef int recover(self) except -2

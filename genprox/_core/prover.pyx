@@ -23,7 +23,7 @@ cdef double BOLDER = 30
 
 cdef enum:
     GO_ON = -1
-    LENGTHENINGS = 40
+    LENGTHENINGS = 16
     # Stalls that did not tighten the certificate, and what each of them leads to.
     DIAGNOSE = 1
     RESTART = 2
@@ -40,7 +40,7 @@ cdef class Prover:
         self.method, self.tolerance, self.certificate = method, tolerance, certificate
 
     cdef void start(self) noexcept nogil:
-        self.mark, self.marked_at = self.method.bundle.value, self.evaluations()
+        self.mark, self.marked_at = self.method.bundle.value, self.method.oracle.evaluations
         self.boldness, self.last_gap, self.lengthenings, self.setbacks = 1, INFINITY, 0, 0
         self.certificate.discard()
 
@@ -65,7 +65,7 @@ cdef class Prover:
                     return Exit.UNBOUNDED
                 if method.bundle.value < self.mark - tolerance.aim:
                     self.start()
-            if self.evaluations() - self.marked_at > self.patience():
+            if self.method.oracle.evaluations - self.marked_at > self.patience():
                 method.find_direction()
                 verdict = self.recover()
             if monitor is not None and verdict == GO_ON:
@@ -79,7 +79,8 @@ cdef class Prover:
             return diagnose(method.trial, self.tolerance, Exit.CONVERGED)
         if method.subproblem.decrease > method.floor or self.lengthenings == LENGTHENINGS:
             return self.recover()  # The search failed, or longer steps promise nothing more.
-        method.t *= LENGTHENING
+        # Repeats mean that the cuts enclose the centre, and small increases would change nothing.
+        method.t *= LENGTHENING * (1 + self.lengthenings)
         self.lengthenings += 1
         return GO_ON
 
@@ -100,7 +101,7 @@ cdef class Prover:
         if self.is_proved(True):
             return diagnose(method.trial, self.tolerance, Exit.CONVERGED)
         self.boldness *= BOLDER
-        self.lengthenings, self.marked_at = 0, self.evaluations()
+        self.lengthenings, self.marked_at = 0, self.method.oracle.evaluations
         gap = self.certificate.gap(method.bundle.value, 1)
         if gap < 0.7 * self.last_gap:
             self.last_gap = gap
@@ -113,9 +114,6 @@ cdef class Prover:
         if self.setbacks == RESTART:
             method.restart(&self.certificate.sizes[0])
         return GO_ON
-
-    cdef long long evaluations(self) noexcept nogil:
-        return self.method.oracle.calls // self.method.oracle.cost
 
     cdef long long patience(self) noexcept nogil:
         """The evaluations without progress that make a stall: more, the harder f has been."""

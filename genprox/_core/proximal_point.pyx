@@ -38,8 +38,8 @@ cdef class ProximalPoint(VariableMetric):
                 gain += self.trial.gain
                 if self.trial.gain > self.floor:
                     lengthenings = idle = 0
-                if gain > 1e30 * floor:
-                    break  # The step has no minimizer, which the caller's own check will report.
+                if gain > 1e6 * (abs(start) + 1e12 * floor):
+                    break  # The step may have no minimizer, which the caller checks for.
         self.t /= 4.0 ** lengthenings
         self.floor = floor
         self.move_anchor(start - self.bundle.value)

@@ -45,16 +45,10 @@ cdef class Run:
         if method.bundle.kernel is None:
             self.prover = Prover(method, self.tolerance, self.certificate)
 
-    def start(self, const double[::1] x0):
-        self.method.start(&x0[0])
-        self.tolerance.start(self.method.bundle, self.method.first_length)
-        self.mark, self.refuted_above = self.method.bundle.value, INFINITY
-        if self.prover is not None:
-            self.prover.start()
-
-    def solve(self):
+    def solve(self, const double[::1] x0):
         """Return the Exit."""
         try:
+            self.start(&x0[0])
             self.monitor.check_limit()
             if self.method.bundle.kernel is None:
                 return self.prover.run(self.monitor, -INFINITY)
@@ -68,6 +62,8 @@ cdef class Run:
         cdef int j
         if exit == Exit.CONVERGED:
             method = self.prover.method
+        elif method.bundle.dual.size == 0:  # The run ended before its first subgradient.
+            self.certificate.error = INFINITY
         else:
             for j in range(method.bundle.dual.size):
                 method.subproblem.errors[j] = abs(method.bundle.facts[j, <int>Fact.ERROR])
@@ -78,6 +74,14 @@ cdef class Run:
         else:
             self.certificate.restate(&method.oracle.best_point[0], method.oracle.best_value)
         return self.certificate
+
+    cdef int start(self, const double* x0) except -1:
+        self.method.start(x0)
+        self.tolerance.start(self.method.bundle, self.method.first_length)
+        self.mark, self.refuted_above = self.method.bundle.value, INFINITY
+        if self.prover is not None:
+            self.prover.start()
+        return 0
 
     cdef int run_regularized(self) except -1:
         cdef Method method = self.method

@@ -23,8 +23,8 @@ cdef class Subproblem:
         self.bundle, self.dual = bundle, bundle.dual
         self.active_set = ActiveSet(self.dual) if pivots else None
         self.errors = np.zeros(self.dual.capacity)
-        self.aggregate = np.zeros(bundle.n)
-        self.direction = np.zeros(bundle.n)
+        cdef double[:, ::1] block = np.zeros((2, bundle.n))
+        self.aggregate, self.direction = block[0], block[1]
 
     cdef int solve(self, double t) except -1:
         cdef int j, n = self.bundle.n, m = self.dual.size

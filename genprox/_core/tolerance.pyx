@@ -25,8 +25,8 @@ cdef class Tolerance:
 
     def __init__(self, double tol, int n):
         self.tol = tol
-        self.origin = np.zeros(n)
-        self.slopes = np.zeros(n)
+        cdef double[:, ::1] block = np.zeros((2, n))
+        self.origin, self.slopes = block[0], block[1]
 
     cdef void start(self, Bundle bundle, double first_length) noexcept nogil:
         copy(bundle.n, &bundle.centre[0], &self.origin[0])

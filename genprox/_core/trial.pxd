@@ -1,7 +1,10 @@
+cimport cython
+
 from genprox._core.bundle cimport Bundle
 from genprox._core.oracle cimport Oracle
 
 
+@cython.final
 cdef class Trial:
     cdef Oracle oracle
     cdef Bundle bundle

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+cimport cython
 from libc.math cimport isfinite
 
 from genprox._core.bundle cimport Bundle
@@ -12,6 +13,7 @@ cdef double RETREAT = 0.25
 cdef double SHORTEST = 1e-30
 
 
+@cython.final
 cdef class Trial:
     """With F = f + weight · Ψ(anchor, ·) and s ∈ ∂F(point), an evaluation leaves
 
@@ -22,9 +24,8 @@ cdef class Trial:
 
     def __init__(self, Oracle oracle, Bundle bundle):
         self.oracle, self.bundle = oracle, bundle
-        self.point = np.zeros(bundle.n)
-        self.step = np.zeros(bundle.n)
-        self.penalty_slope = np.zeros(bundle.n)
+        cdef double[:, ::1] block = np.zeros((3, bundle.n))
+        self.point, self.step, self.penalty_slope = block[0], block[1], block[2]
 
     cdef bint place(self, const double* direction, double length) except -1:
         """Go to x + length · direction. Return False if that is no finite point other than x."""

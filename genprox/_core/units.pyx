@@ -21,8 +21,8 @@ cdef class Units:
 
     def __init__(self, Bundle bundle):
         self.bundle = bundle
-        self.slopes = np.zeros(bundle.n)
-        self.proposal = np.zeros(bundle.n)
+        cdef double[:, ::1] block = np.zeros((2, bundle.n))
+        self.slopes, self.proposal = block[0], block[1]
 
     cdef bint is_sampling(self) noexcept nogil:
         return self.samples < SAMPLES

@@ -24,14 +24,13 @@ cdef class Whitening:
     def __init__(self, Bundle bundle):
         self.bundle = bundle
         self.countdown = bundle.n + 4
-        self.differences = np.zeros((bundle.dual.capacity, bundle.n))
-        self.axes = np.zeros((bundle.n, bundle.n))
-        self.spreads = np.zeros(bundle.n)
-        self.sizes = np.zeros(bundle.n)
+        cdef double[:, ::1] block = np.zeros((bundle.dual.capacity + bundle.n + 2, bundle.n))
+        self.spreads, self.sizes = block[0], block[1]
+        self.axes, self.differences = block[2:bundle.n + 2], block[bundle.n + 2:]
         self.work = np.zeros(34 * bundle.n + bundle.dual.capacity)
 
     cdef void tick(self) noexcept nogil:
-        """Once in about n steps, rescale each axis whose spread is far from the median."""
+        """Once in n or more steps, rescale each axis whose spread is far from the median."""
         cdef int k, first, count, n = self.bundle.n
         cdef double median, ratio
         self.countdown -= 1
@@ -44,6 +43,7 @@ cdef class Whitening:
         first = self.find_axes(count)
         if n - first < 2:
             return
+        self.countdown *= 3  # Unless something turns up, the axes are not worth finding so often.
         median = self.spreads[(first + n) // 2]
         for k in range(first, n):
             ratio = median / self.spreads[k] if self.spreads[k] > 0 else 1
@@ -53,6 +53,7 @@ cdef class Whitening:
                 copy(n, &self.axes[k, 0], &self.work[0])
                 scale(n, ratio - 1, &self.work[0])
                 self.bundle.change_metric(&self.axes[k, 0], &self.work[0])
+                self.countdown = n + 4
 
     cdef int collect_differences(self) noexcept nogil:
         """Each cut's row minus the centre's, scaled to length 1. Return how many there are."""

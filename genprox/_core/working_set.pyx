@@ -27,8 +27,8 @@ cdef class WorkingSet:
     def __init__(self, DualProblem dual):
         self.dual = dual
         self.rows = np.zeros(dual.capacity, dtype=np.intc)
-        self.units = np.zeros(dual.capacity)
-        self.previous = np.zeros(dual.capacity)
+        cdef double[:, ::1] block = np.zeros((2, dual.capacity))
+        self.units, self.previous = block[0], block[1]
         self.sums = np.zeros(dual.simplices)
 
     cpdef bint solve(self) except -1:
