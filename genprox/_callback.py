@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from genprox._checks import check_callable
 from genprox._core.method import Method
 from genprox._core.monitor import Monitor
 from genprox._result import make_result
@@ -15,8 +16,7 @@ Observer = Callable[[Monitor, Method, int], None]
 
 def adapt_callback(callback: Function) -> Callable[[Result], object]:
     """Hand the whole result to `callback(intermediate_result)`, and only x to any other."""
-    if not callable(callback):
-        raise TypeError(f"callback must be callable, not {type(callback).__name__}")
+    check_callable("callback", callback)
     try:
         parameters = set(inspect.signature(callback).parameters)
     except ValueError:  # Some built-ins have no signature.

@@ -18,6 +18,11 @@ def check_choice(name: str, value: object, choices: Collection[str]) -> None:
         raise ValueError(unknown_name(name, value, choices))
 
 
+def check_callable(name: str, value: object) -> None:
+    if not callable(value):
+        raise TypeError(f"{name} must be callable, not {type(value).__name__}")
+
+
 def check_real(name: str, value: Any) -> None:
     if not isinstance(value, float | int | Real) or isinstance(value, bool):
         raise TypeError(f"{name} must be a number, not {value!r}")

@@ -10,6 +10,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from genprox._feasible_set import FeasibleSet
 from genprox._types import Array
 
 EPSILON = float(np.finfo(float).eps)
@@ -20,16 +21,21 @@ FADING = 0.7
 
 
 class FiniteDifferences:
-    """Central differences of `value_at`, a function of flat vectors between the two limits.
+    """Central differences of `value_at`, a function of flat vectors, within the bounds.
 
     `slopes` remembers how steep each variable has lately been, which sets its step.
     """
 
-    def __init__(self, value_at: Callable[[Array], float], lower: Array, upper: Array) -> None:
-        self.value_at, self.lower, self.upper = value_at, lower, upper
-        self.slopes = np.zeros(lower.size)
+    def __init__(
+        self, value_at: Callable[[Array], float], n: int, region: FeasibleSet | None
+    ) -> None:
+        self.value_at, self.region = value_at, region
+        self.lower, self.upper = np.full(n, -np.inf), np.full(n, np.inf)
+        self.slopes = np.zeros(n)
 
     def __call__(self, x: Array, value: float) -> Array:
+        if self.region is not None:
+            self.lower, self.upper = self.region.inner_limits(x)
         if not self.slopes.any():
             self.slopes = self._first_slopes(x, value)
         change = DIGITS * EPSILON * (abs(value) + self.slopes @ np.abs(x) + 1e-4 * self.slopes.min())

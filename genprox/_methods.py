@@ -7,15 +7,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from genprox import regularizers
-from genprox._bundle_solver import BundleSolver
-from genprox._checks import check_between, check_choice
+from genprox._bundle_solver import BundleSolver, Setting
+from genprox._checks import check_between, check_callable, check_choice
 from genprox._core import convex_bundle, nonconvex_bundle, proximal_point, variable_metric
 from genprox._core.kernels import Kernel
 from genprox._core.line_search import LineSearch
 from genprox._core.method import Method
 from genprox._core.metric import Metric
-from genprox._core.oracle import Oracle, real_array
-from genprox._problem import Problem
+from genprox._core.oracle import real_array
 from genprox._types import Array
 
 LARGEST_DENSE = 5000
@@ -37,18 +36,18 @@ class VariableMetricBundle(BundleSolver):
     def _is_dense(self, n: int) -> bool:
         return super()._is_dense(n) if self.metric == "auto" else self.metric == "dense"
 
-    def _kernel(self, problem: Problem) -> Kernel | None:
+    def _kernel(self, shape: tuple[int, ...]) -> Kernel | None:
         # The learned stabilizer already is a quadratic regularizer with an automatic weight.
         quadratic = self.regularizer in ("quadratic", regularizers.get("quadratic"))
-        return None if quadratic and self.relaxation == "auto" else super()._kernel(problem)
+        return None if quadratic and self.relaxation == "auto" else super()._kernel(shape)
 
-    def _make_method(self, problem: Problem, oracle: Oracle) -> Method:
-        if self.metric == "dense" and oracle.n > LARGEST_DENSE:
+    def _make_method(self, setting: Setting) -> Method:
+        if self.metric == "dense" and setting.oracle.n > LARGEST_DENSE:
             raise ValueError(
-                f'metric="dense" is limited to {LARGEST_DENSE} variables, and x0 has {oracle.n}. '
+                f'metric="dense" is limited to {LARGEST_DENSE} variables, and x0 has {setting.oracle.n}. '
                 'Use metric="limited" or "auto".'
             )
-        parts = self._parts(problem, oracle, self._learned_metric(oracle.n))
+        parts = self._parts(setting, self._learned_metric(setting.oracle.n))
         return variable_metric.VariableMetric(*parts)
 
 
@@ -66,8 +65,8 @@ class ConvexBundle(BundleSolver):
         super().__post_init__()
         check_between("m", self.m, 0, 1)
 
-    def _make_method(self, problem: Problem, oracle: Oracle) -> Method:
-        return convex_bundle.ConvexBundle(*self._parts(problem, oracle, Metric(oracle.n)), self.m)
+    def _make_method(self, setting: Setting) -> Method:
+        return convex_bundle.ConvexBundle(*self._parts(setting, Metric(setting.oracle.n)), self.m)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -96,9 +95,9 @@ class NonconvexBundle(BundleSolver):
         if not self.m_L + self.m_alpha < self.m_R:
             raise ValueError("m_L + m_alpha must be less than m_R, or the line search may not end")
 
-    def _make_method(self, problem: Problem, oracle: Oracle) -> Method:
+    def _make_method(self, setting: Setting) -> Method:
         return nonconvex_bundle.NonconvexBundle(
-            *self._parts(problem, oracle, Metric(oracle.n)),
+            *self._parts(setting, Metric(setting.oracle.n)),
             LineSearch(self.m_L, self.m_R, self.m_alpha),
             self.kappa,
             self.m_a,
@@ -118,20 +117,20 @@ class ProximalPoint(BundleSolver):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.prox is not None and not callable(self.prox):
-            raise TypeError(f"prox must be callable, not {type(self.prox).__name__}")
+        if self.prox is not None:
+            check_callable("prox", self.prox)
 
-    def _make_method(self, problem: Problem, oracle: Oracle) -> Method:
-        prox, shape = self.prox, problem.start.shape
+    def _make_method(self, setting: Setting) -> Method:
+        prox, shape, region = self.prox, setting.shape, setting.region
         if prox is None:
-            parts = self._parts(problem, oracle, self._learned_metric(oracle.n))
+            parts = self._parts(setting, self._learned_metric(setting.oracle.n))
             return proximal_point.ProximalPoint(*parts)
 
         def flat_prox(x: Array, weight: float) -> Array:
             y = real_array(prox(x.reshape(shape), weight), "point from prox")
             if y.size != x.size or not np.isfinite(y).all():
                 raise ValueError(f"prox must return a finite array of shape {shape}, not {y!r}")
-            return y.ravel()
+            return y.ravel() if region is None else region.nearest(y.ravel())
 
-        parts = self._parts(problem, oracle, Metric(oracle.n))
+        parts = self._parts(setting, Metric(setting.oracle.n))
         return proximal_point.ExactProximalPoint(*parts, flat_prox)

@@ -6,9 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from genprox._checks import check_choice
+from genprox._checks import check_callable, check_choice
+from genprox._constraints import Linear, Nonlinear
 from genprox._core.oracle import Oracle, real_array
 from genprox._differences import FiniteDifferences
+from genprox._feasible_set import FeasibleSet
 from genprox._types import Array, Function, Jacobian
 
 UNLIMITED = 2**62
@@ -23,6 +25,8 @@ class Problem(NamedTuple):
     args: Any
     jac: Jacobian
     callback: Function | None
+    bounds: Any
+    constraints: list[Linear | Nonlinear]
 
 
 def read_start(x0: ArrayLike) -> Array:
@@ -38,10 +42,19 @@ def read_start(x0: ArrayLike) -> Array:
     return start
 
 
-def make_oracle(problem: Problem, maxfev: float | None, maxtime: float | None) -> Oracle:
+def restrict(problem: Problem, domain: tuple[float, float]) -> tuple[Problem, FeasibleSet | None]:
+    """The feasible set, if anything limits x, and the problem with its start moved into it."""
+    linear = [item for item in problem.constraints if isinstance(item, Linear)]
+    if problem.bounds is None and not linear and domain == (-math.inf, math.inf):
+        return problem, None
+    shape = problem.start.shape
+    region = FeasibleSet(problem.bounds, linear, domain, shape)
+    return problem._replace(start=region.nearest(problem.start.ravel()).reshape(shape)), region
+
+
+def make_oracle(problem: Problem, region: FeasibleSet | None, maxfev: float | None, maxtime: float | None) -> Oracle:
     fun, jac, args, start = problem.fun, problem.jac, problem.args, problem.start
-    if not callable(fun):
-        raise TypeError(f"fun must be callable, not {type(fun).__name__}")
+    check_callable("fun", fun)
     if isinstance(jac, str):
         check_choice("jac", jac, DIFFERENCE_NAMES)
     differenced = not callable(jac) and (not jac or jac in DIFFERENCE_NAMES)
@@ -56,6 +69,5 @@ def make_oracle(problem: Problem, maxfev: float | None, maxtime: float | None) -
         math.inf if maxtime is None else maxtime,
     )
     if differenced:
-        limit = np.full(start.size, np.inf)
-        oracle.differences = FiniteDifferences(oracle.value_at, -limit, limit)
+        oracle.differences = FiniteDifferences(oracle.value_at, start.size, region)
     return oracle

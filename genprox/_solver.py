@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from genprox import regularizers
 from genprox._checks import check_between, check_choice, check_limit, unknown_name
+from genprox._constraints import read_constraints
 from genprox._problem import Problem, read_start
 from genprox._types import Function, Jacobian, Relaxation, Result
 from genprox.regularizers import Regularizer
@@ -64,9 +65,9 @@ class Solver(ABC):
         solver = self
         if regularizer is not None or tol is not None or options is not None:
             solver = dataclasses.replace(self, **merge_settings(regularizer, tol, options))
-        if bounds is not None or constraints:
-            raise NotImplementedError("genprox does not handle bounds or constraints")
-        return solver._solve(Problem(fun, read_start(x0), args, jac, callback))
+        start = read_start(x0)
+        items = read_constraints(constraints, start.size)
+        return solver._solve(Problem(fun, start, args, jac, callback, bounds, items))
 
     def __call__(
         self,

@@ -11,16 +11,22 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from genprox._checks import unknown_name
+from genprox._checks import check_callable, unknown_name
 from genprox._core import kernels
 from genprox._core.oracle import flat_subgradient, real_array
 from genprox._types import Array
 
-__all__ = ["Custom", "Regularizer", "available", "get", "register"]
+__all__ = ["Custom", "PhiDivergence", "Regularizer", "available", "get", "register"]
 
 
 class Regularizer(ABC):
-    """Subclass this and define `__call__`, or wrap a function in `Custom`."""
+    """Subclass this and define `__call__`, or wrap a function in `Custom`.
+
+    `domain` is the open interval in which every variable must lie. Solvers then minimize over
+    it, and evaluate neither Ψ nor the objective outside.
+    """
+
+    domain: tuple[float, float] = (-math.inf, math.inf)
 
     @abstractmethod
     def __call__(self, x: Array, y: Array) -> tuple[float, ArrayLike]:
@@ -40,7 +46,9 @@ class Regularizer(ABC):
                 raise ValueError("the regularizer's subgradient is not finite")
             return max(value.item(), 0.0), slope
 
-        return kernels.Callback(checked)
+        kernel = kernels.Callback(checked)
+        kernel.lower, kernel.upper = self.domain
+        return kernel
 
 
 @dataclass(frozen=True)
@@ -48,21 +56,47 @@ class Custom(Regularizer):
     """A regularizer from `function(x, y)`, which returns (Ψ(x, y), a subgradient in y)."""
 
     function: Callable[[Array, Array], tuple[float, ArrayLike]]
+    domain: tuple[float, float] = Regularizer.domain
 
     def __post_init__(self) -> None:
-        if not callable(self.function):
-            raise TypeError(f"function must be callable, not {type(self.function).__name__}")
+        check_callable("function", self.function)
+        if np.shape(self.domain) != (2,) or not self.domain[0] < self.domain[1]:
+            raise ValueError(f"domain must be a pair (low, high) with low < high, not {self.domain}")
 
     def __call__(self, x: Array, y: Array) -> tuple[float, ArrayLike]:
         return self.function(x, y)
 
 
 @dataclass(frozen=True)
+class PhiDivergence(Regularizer):
+    """Σ xᵢ φ(yᵢ / xᵢ) on positive variables, for a φ ≥ 0 that is zero only at 1.
+
+    `phi` and `derivative` take and return arrays.
+    """
+
+    phi: Callable[[Array], ArrayLike]
+    derivative: Callable[[Array], ArrayLike]
+    domain = (0.0, math.inf)
+
+    def __post_init__(self) -> None:
+        check_callable("phi", self.phi)
+        check_callable("derivative", self.derivative)
+        if not np.allclose(self.phi(np.ones(1)), 0, atol=1e-12):
+            raise ValueError("phi(1) must be 0")
+
+    def __call__(self, x: Array, y: Array) -> tuple[float, ArrayLike]:
+        return float(np.sum(x * np.asarray(self.phi(y / x)))), self.derivative(y / x)
+
+
+@dataclass(frozen=True)
 class _Compiled(Regularizer):
     kernel: type[kernels.Kernel]
+    domain: tuple[float, float] = Regularizer.domain
 
     def __call__(self, x: ArrayLike, y: ArrayLike) -> tuple[float, Array]:
         x, y = np.broadcast_arrays(real_array(x, "point x"), real_array(y, "point y"))
+        if min(x.min(), y.min()) <= self.domain[0]:
+            raise ValueError(f"x and y must lie inside the regularizer's domain {self.domain}")
         value, slope = self.kernel()(x.flatten(), y.flatten())
         return value, slope.reshape(y.shape)
 
@@ -74,6 +108,9 @@ _registry: dict[str, Regularizer] = {
     "quadratic": _Compiled(kernels.Quadratic),
     "l1": _Compiled(kernels.L1),
     "log": _Compiled(kernels.Log),
+    "kl": _Compiled(kernels.KullbackLeibler, PhiDivergence.domain),
+    "burg": _Compiled(kernels.Burg, PhiDivergence.domain),
+    "hellinger": _Compiled(kernels.Hellinger, PhiDivergence.domain),
 }
 
 

@@ -5,6 +5,7 @@ from genprox._core.gram cimport Gram
 from genprox._core.kernels cimport Kernel
 from genprox._core.metric cimport Metric
 from genprox._core.oracle cimport Oracle
+from genprox._core.polyhedron cimport Polyhedron
 
 # The columns of Bundle.facts. Aggregation averages those before DISTANCE and takes the largest of
 # the rest.
@@ -18,12 +19,23 @@ cpdef enum Fact:
     DISTANCE  # the report's n_j ≥ ‖y_j − x‖, by (45) and (46)
     MERGED  # 1 for an aggregate, whose y_j is a mean at which nothing was evaluated
     LAST_USED
+    CONSTRAINT  # which constraint of the polyhedron a row that is no cut stands for
     FACTS
+
+
+cdef enum Pin:
+    FREE
+    LOWER
+    UPPER
+    FIXED
 
 
 @cython.final
 cdef class Bundle:
-    cdef readonly int n, components
+    cdef readonly int n, components, cut_capacity
+    cdef public int constraint_rows, pinned
+    cdef bint may_pin
+    cdef readonly Polyhedron polyhedron
     cdef readonly DualProblem dual
     cdef readonly Gram gram
     cdef readonly Metric metric
@@ -31,11 +43,14 @@ cdef class Bundle:
     cdef readonly double[::1] centre, values, anchor, units, centre_subgradient
     cdef public double value, penalty, weight, clock
     cdef readonly double[:, ::1] subgradients, offsets, penalty_slopes, facts
-    cdef double[::1] scratch, scaled
+    cdef readonly signed char[::1] pins
+    cdef double[::1] scratch, scaled, masked
 
     cdef int start(self, const double* x, Oracle oracle) except -1
     cdef int adopt(self, Bundle other) except -1
     cdef int add(self, const double* step, Oracle oracle, double promise) except -1
+    cdef void add_constraint(self, int constraint) noexcept nogil
+    cdef void pin(self, int i, Pin pin) noexcept nogil
     cdef int move_centre(self, const double* y, const double* step, Oracle oracle) except -1
     cdef int move_anchor(self, double weight) except -1
     cdef void set_weight(self, double weight) noexcept nogil

@@ -1,6 +1,7 @@
 from genprox._core.dual import DualProblem
 from genprox._core.kernels import Kernel
 from genprox._core.metric import Metric
+from genprox._core.polyhedron import Polyhedron
 
 class Bundle:
     dual: DualProblem
@@ -8,5 +9,5 @@ class Bundle:
     value: float
     weight: float
     def __init__(
-        self, metric: Metric, capacity: int, kernel: Kernel | None = None, components: int = 1
+        self, metric: Metric, cuts: int, kernel: Kernel | None = None, components: int = 1, polyhedron: Polyhedron | None = None, room: int = 0, may_pin: bool = False
     ) -> None: ...

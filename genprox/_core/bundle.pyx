@@ -5,12 +5,13 @@ import numpy as np
 cimport cython
 from libc.math cimport INFINITY, sqrt
 
-from genprox._core.dual cimport DualProblem
+from genprox._core.dual cimport CONE, DualProblem
 from genprox._core.gram cimport Gram
 from genprox._core.kernels cimport Kernel
 from genprox._core.linalg cimport axpy, blend, copy, dot, fill
 from genprox._core.metric cimport Metric
 from genprox._core.oracle cimport Oracle
+from genprox._core.polyhedron cimport Polyhedron
 
 
 @cython.final
@@ -20,27 +21,36 @@ cdef class Bundle:
     Cut j was made at y_j = x + offsets[j]. Its f part and Ψ part are stored apart, so that Ψ can
     be linearized again when the anchor moves and the f part can certify a result alone. The QP
     sees the row Wᵀ(g_j + weight · h_j). `kernel` is None when there is no Ψ.
+
+    With a polyhedron, up to `room` more rows hold constraints, and pinned variables are left out
+    of every row.
     """
 
-    def __init__(self, Metric metric, int capacity, Kernel kernel=None, int components=1):
-        cdef int n = metric.n
-        self.n, self.components = n, components
+    def __init__(self, Metric metric, int cuts, Kernel kernel=None, int components=1,
+                 Polyhedron polyhedron=None, int room=0, bint may_pin=False):
+        cdef int i, n = metric.n, capacity = cuts + room
+        self.n, self.components, self.cut_capacity = n, components, cuts
         self.metric, self.kernel = metric, kernel
+        self.polyhedron, self.may_pin = polyhedron, may_pin
         self.dual = DualProblem(capacity, components)
         self.gram = Gram(self.dual, n)
-        cdef double[:, ::1] block = np.zeros((6 + (2 if kernel is None else 3) * capacity, n))
+        cdef double[:, ::1] block = np.zeros((7 + (2 if kernel is None else 3) * capacity, n))
         self.centre, self.centre_subgradient, self.anchor = block[0], block[1], block[2]
         self.units, self.scratch, self.scaled = block[3], block[4], block[5]
-        block = block[6:]
+        self.masked, block = block[6], block[7:]
         self.subgradients, self.offsets = block[:capacity], block[capacity:2 * capacity]
         self.penalty_slopes = block[2 * capacity:]
         self.values = np.zeros(components)
         self.facts = np.zeros((capacity, <int>FACTS))
         fill(n, 1, &self.units[0])
+        if polyhedron is not None:
+            self.pins = np.zeros(n, dtype=np.byte)
+            for i in range(n):
+                if polyhedron.lower[i] == polyhedron.upper[i]:
+                    self.pin(i, Pin.FIXED)
 
     cdef int start(self, const double* x, Oracle oracle) except -1:
-        """Begin again with only the oracle's last answer, which was made at x."""
-        self.dual.size = 0
+        """Begin with the oracle's last answer, which was made at x."""
         copy(self.n, x, &self.anchor[0])
         fill(self.n, 0, &self.offsets[0, 0])
         self.move_centre(x, &self.offsets[0, 0], oracle)
@@ -54,6 +64,9 @@ cdef class Bundle:
         self.centre_subgradient[:] = other.centre_subgradient
         self.values[:] = other.values
         self.units[:] = other.units
+        if self.polyhedron is not None:
+            self.pins[:] = other.pins
+        self.constraint_rows, self.pinned = other.constraint_rows, other.pinned
         self.metric.imitate(other.metric)
         self.subgradients[:m] = other.subgradients[:m]
         self.offsets[:m] = other.offsets[:m]
@@ -89,6 +102,25 @@ cdef class Bundle:
             self.gram.refresh(j)
         return j
 
+    cdef void add_constraint(self, int constraint) noexcept nogil:
+        cdef int j = self.dual.size
+        self.dual.size += 1
+        self.constraint_rows += 1
+        self.polyhedron.normal(constraint, &self.subgradients[j, 0])
+        fill(self.n, 0, &self.offsets[j, 0])
+        fill(FACTS, 0, &self.facts[j, 0])
+        if self.kernel is not None:
+            fill(self.n, 0, &self.penalty_slopes[j, 0])
+        self.facts[j, <int>CONSTRAINT], self.facts[j, <int>LAST_USED] = constraint, self.clock
+        self.dual.simplex[j], self.dual.weights[j] = CONE, 0
+        self.write_row(j)
+        self.gram.refresh(j)
+
+    cdef void pin(self, int i, Pin pin) noexcept nogil:
+        """The rows are out of date until `retransform`."""
+        self.pinned += (pin != Pin.FREE) - (self.pins[i] != Pin.FREE)
+        self.pins[i] = pin
+
     cdef int move_centre(self, const double* y, const double* step, Oracle oracle) except -1:
         """Move to y = x + step, where the oracle last answered, and restate every cut there."""
         cdef int i, j, k
@@ -101,6 +133,9 @@ cdef class Bundle:
             self.scaled[i] /= self.units[i]
         for j in range(self.dual.size):
             k, facts = self.dual.simplex[j], &self.facts[j, 0]
+            if k == CONE:
+                facts[<int>ERROR] -= dot(self.n, &self.subgradients[j, 0], step)
+                continue
             facts[<int>ERROR] += (oracle.values[k] - self.values[k]
                                   - dot(self.n, &self.subgradients[j, 0], step))
             if self.kernel is not None and k == 0:
@@ -163,8 +198,9 @@ cdef class Bundle:
                 self.facts[j, <int>LAST_USED] = self.clock
 
     cdef void remove(self, int j) noexcept nogil:
-        """Delete a cut. The last one takes its place."""
+        """Delete a row. The last one takes its place."""
         cdef int last = self.dual.size - 1
+        self.constraint_rows -= self.dual.simplex[j] == CONE
         copy(self.n, &self.subgradients[last, 0], &self.subgradients[j, 0])
         copy(self.n, &self.offsets[last, 0], &self.offsets[j, 0])
         copy(FACTS, &self.facts[last, 0], &self.facts[j, 0])
@@ -188,13 +224,19 @@ cdef class Bundle:
         return dot(self.n, &self.scratch[0], &self.scratch[0])
 
     cdef void transform(self, const double* g, double* row) noexcept nogil:
+        """row = Wᵀg, without the pinned variables."""
+        cdef int i
+        if self.pinned:
+            for i in range(self.n):
+                self.masked[i] = g[i] if self.pins[i] == Pin.FREE else 0
+            g = &self.masked[0]
         self.metric.apply_transpose(g, row)
 
     cdef int vacant_row(self) except -1:
         """A new row; failing that, the one idle for longest; failing that, one freed by merging."""
         cdef int j, oldest = -1
         cdef double used = self.clock + 1
-        if self.dual.size < self.dual.capacity:
+        if self.dual.size - self.constraint_rows < self.cut_capacity:
             self.dual.size += 1
             return self.dual.size - 1
         for j in range(self.dual.size):
@@ -246,12 +288,17 @@ cdef class Bundle:
         cdef int i
         cdef double* h = &self.penalty_slopes[j, 0]
         cdef double penalty = 0
-        if self.dual.simplex[j] != 0 or self.facts[j, <int>MERGED]:
-            fill(self.n, 0, h)
-        else:
+        cdef bint usable = self.dual.simplex[j] == 0 and not self.facts[j, <int>MERGED]
+        if usable:
+            # y_j is known only up to rounding, which can put it on the edge of Ψ's domain.
             for i in range(self.n):
                 self.scratch[i] = self.centre[i] + self.offsets[j, i]
+                usable &= self.kernel.lower < self.scratch[i] < self.kernel.upper
+        if usable:
             penalty = self.kernel.evaluate(self.n, &self.anchor[0], &self.scratch[0], h)
+        if not (usable and dot(self.n, h, h) < 1e200):
+            penalty = 0
+            fill(self.n, 0, h)
         if self.dual.simplex[j] == 0:
             self.facts[j, <int>PENALTY_ERROR] = (self.penalty - penalty
                                                  + dot(self.n, h, &self.offsets[j, 0]))

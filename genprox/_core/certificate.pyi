@@ -1,8 +1,9 @@
 from genprox._types import Array
 
 class Certificate:
+    multipliers: memoryview
     value: float
     error: float
     radius: float
-    def __init__(self, n: int) -> None: ...
+    def __init__(self, n: int, rows: int) -> None: ...
     def point_and_subgradient(self) -> tuple[Array, Array]: ...

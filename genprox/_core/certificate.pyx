@@ -5,17 +5,21 @@ import numpy as np
 from libc.math cimport INFINITY, fabs, sqrt
 
 from genprox._core.bundle cimport Bundle, Fact
+from genprox._core.dual cimport CONE
 from genprox._core.linalg cimport copy, dot, fill
 from genprox._core.tolerance cimport Tolerance
 
 
 cdef class Certificate:
-    """For convex f and every y, f(y) ≥ value + ⟨subgradient, y − point⟩ − error.
+    """For convex f and every feasible y, f(y) ≥ value + ⟨subgradient, y − point⟩ − error.
 
     `slope_gap` is what the linear term can amount to within plausible reach of the point.
+    `multipliers` has one entry for each linear constraint, positive at an upper limit.
     """
 
-    def __init__(self, int n):
+    def __init__(self, int n, int rows):
+        if rows:
+            self.multipliers = np.zeros(rows)
         self.vectors = np.zeros((4, n))
         cdef double[:, ::1] block = self.vectors
         self.point, self.subgradient, self.candidate = block[0], block[1], block[2]
@@ -31,19 +35,27 @@ cdef class Certificate:
         cdef double* p = &self.candidate[0]
         cdef double* sizes = &self.sizes[0]
         cdef double* g
-        cdef double u, error = 0, near = 0, uncancelled = 0, slope_gap
+        cdef double u, reach, slack, error = 0, near = 0, uncancelled = 0, slope_gap
         fill(n, 0, p)
         fill(n, 0, sizes)
         for j in range(bundle.dual.size):
             u, g = bundle.dual.weights[j], &bundle.subgradients[j, 0]
-            if u > 0:
+            if u > 0 and not (bundle.dual.simplex[j] == CONE and constraint(bundle, j) < 2 * n):
                 error += u * errors[j]
                 for i in range(n):
                     p[i] += u * g[i]
                     sizes[i] += u * fabs(g[i])
         for i in range(n):
             sizes[i] = max(sizes[i], tolerance.slopes[i])
-            near += fabs(p[i]) * tolerance.reach(i, bundle.centre[i])
+            reach = tolerance.reach(i, bundle.centre[i])
+            if bundle.polyhedron is not None:
+                # A nearby bound takes the slope as its multiplier, at the price of its slack.
+                slack = (bundle.centre[i] - bundle.polyhedron.lower[i] if p[i] > 0
+                         else bundle.polyhedron.upper[i] - bundle.centre[i])
+                if slack <= reach:
+                    error += fabs(p[i]) * slack
+                    p[i] = 0
+            near += fabs(p[i]) * reach
             # A variable in tiny units has not moved yet, so its reach says nothing. It shows as a
             # slope that has neither fallen nor been cancelled by another cut.
             if sizes[i] > 0:
@@ -54,9 +66,21 @@ cdef class Certificate:
         copy(n, p, &self.subgradient[0])
         copy(n, &bundle.centre[0], &self.point[0])
         self.value, self.error, self.slope_gap, self.radius = bundle.value, error, slope_gap, 0
+        if bundle.polyhedron is not None:
+            self.read_multipliers(bundle)
         for j in range(bundle.dual.size):
             if bundle.dual.weights[j] > 0:
                 self.radius = max(self.radius, distance(bundle, j))
+
+    cdef void read_multipliers(self, Bundle bundle) noexcept nogil:
+        cdef int j, row
+        for row in range(bundle.polyhedron.rows):
+            self.multipliers[row] = 0
+        for j in range(bundle.dual.size):
+            row = (constraint(bundle, j) >> 1) - bundle.n
+            if bundle.dual.simplex[j] == CONE and row >= 0:
+                self.multipliers[row] += (bundle.dual.weights[j]
+                                          * (1 if constraint(bundle, j) & 1 else -1))
 
     cdef double gap(self, double value, double stretch) noexcept nogil:
         """How far `value` can be above f's minimum within `stretch` times the reach."""
@@ -81,3 +105,7 @@ cdef inline double distance(Bundle bundle, int j) noexcept nogil:
     if bundle.facts[j, <int>Fact.MERGED]:
         return bundle.facts[j, <int>Fact.DISTANCE]
     return sqrt(dot(bundle.n, &bundle.offsets[j, 0], &bundle.offsets[j, 0]))
+
+
+cdef inline int constraint(Bundle bundle, int j) noexcept nogil:
+    return <int>bundle.facts[j, <int>Fact.CONSTRAINT]

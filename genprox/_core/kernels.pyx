@@ -2,12 +2,17 @@
 
 import numpy as np
 
-from libc.math cimport fabs, log1p
+from libc.math cimport INFINITY, fabs, log, log1p, sqrt
 
 from genprox._core.linalg cimport copy
 
 
 cdef class Kernel:
+    """Ψ is defined where every variable lies strictly between `lower` and `upper`."""
+
+    def __cinit__(self):
+        self.lower, self.upper = -INFINITY, INFINITY
+
     cdef double evaluate(self, int n, const double* x, const double* y, double* h) except? -1:
         """Return Ψ(x, y), and write a member of ∂Ψ(x, ·)(y) to h."""
         raise NotImplementedError
@@ -49,6 +54,42 @@ cdef class Log(Kernel):
             h[i] = sign(y[i] - x[i]) / (1 + fabs(y[i] - x[i]))
             total += log1p(fabs(y[i] - x[i]))
         return total
+
+
+cdef class Divergence(Kernel):
+    """Σ x_i φ(y_i / x_i), whose slope in y_i is φ′(y_i / x_i)."""
+
+    def __cinit__(self):
+        self.lower = 0
+
+    cdef double phi(self, double t, double* slope) noexcept nogil:
+        return 0
+
+    cdef double evaluate(self, int n, const double* x, const double* y, double* h) except? -1:
+        cdef int i
+        cdef double total = 0
+        for i in range(n):
+            total += x[i] * max(self.phi(y[i] / x[i], &h[i]), 0.0)
+        return total
+
+
+cdef class KullbackLeibler(Divergence):
+    cdef double phi(self, double t, double* slope) noexcept nogil:
+        slope[0] = log(t)
+        return t * slope[0] - (t - 1)
+
+
+cdef class Burg(Divergence):
+    cdef double phi(self, double t, double* slope) noexcept nogil:
+        slope[0] = (t - 1) / t
+        return (t - 1) - log(t)
+
+
+cdef class Hellinger(Divergence):
+    cdef double phi(self, double t, double* slope) noexcept nogil:
+        cdef double root = sqrt(t)
+        slope[0] = (root - 1) / root
+        return (root - 1) * (root - 1)
 
 
 cdef class Callback(Kernel):

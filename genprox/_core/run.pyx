@@ -41,7 +41,8 @@ cdef class Run:
     def __init__(self, Method method, Monitor monitor, double tol, make_judge):
         self.method, self.monitor, self.make_judge = method, monitor, make_judge
         self.tolerance = Tolerance(tol, method.bundle.n)
-        self.certificate = Certificate(method.bundle.n)
+        rows = 0 if method.bundle.polyhedron is None else method.bundle.polyhedron.rows
+        self.certificate = Certificate(method.bundle.n, rows)
         if method.bundle.kernel is None:
             self.prover = Prover(method, self.tolerance, self.certificate)
 

@@ -13,3 +13,4 @@ cdef class Subproblem:
     cdef readonly double error, squared_norm, decrease
 
     cdef int solve(self, double t) except -1
+    cdef int solve_dual(self, const double* errors, double t) except -1

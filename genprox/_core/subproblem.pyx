@@ -27,10 +27,13 @@ cdef class Subproblem:
         self.aggregate, self.direction = block[0], block[1]
 
     cdef int solve(self, double t) except -1:
+        return self.solve_dual(&self.errors[0], t)
+
+    cdef int solve_dual(self, const double* errors, double t) except -1:
         cdef int j, n = self.bundle.n, m = self.dual.size
         cdef double* p = &self.aggregate[0]
         for j in range(m):
-            self.dual.linear[j] = self.errors[j] / t
+            self.dual.linear[j] = errors[j] / t
         # Any feasible weights give a valid aggregate, so a solve that stays inexact is still used.
         if self.active_set is None or not self.active_set.solve():
             if self.working_set is None:
@@ -38,7 +41,7 @@ cdef class Subproblem:
             self.working_set.solve()
         fill(n, 0, p)
         add_rows(m, n, &self.dual.weights[0], &self.bundle.gram.rows[0, 0], p)
-        self.error = dot(m, &self.dual.weights[0], &self.errors[0])
+        self.error = dot(m, &self.dual.weights[0], errors)
         self.squared_norm = dot(n, p, p)
         self.decrease = t * self.squared_norm + self.error
         self.bundle.metric.apply(p, &self.direction[0])

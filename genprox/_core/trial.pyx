@@ -28,12 +28,16 @@ cdef class Trial:
         self.point, self.step, self.penalty_slope = block[0], block[1], block[2]
 
     cdef bint place(self, const double* direction, double length) except -1:
-        """Go to x + length · direction. Return False if that is no finite point other than x."""
+        """Go to x + length · direction. Return False if that is no usable point other than x."""
         cdef int i, n = self.bundle.n
         cdef double* x = &self.bundle.centre[0]
         cdef double squared
         for i in range(n):
             self.point[i] = x[i] + length * direction[i]
+        if self.bundle.polyhedron is not None:
+            if not (isfinite(dot(n, direction, direction))
+                    and self.bundle.polyhedron.confine(x, &self.point[0])):
+                return False
         # The step is the one really taken, so that rounding in the sum cannot tilt a cut.
         for i in range(n):
             self.step[i] = self.point[i] - x[i]

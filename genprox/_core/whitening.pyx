@@ -12,6 +12,7 @@ from scipy.linalg.cython_blas cimport dsyrk
 from scipy.linalg.cython_lapack cimport dsyev
 
 from genprox._core.bundle cimport Bundle, Fact
+from genprox._core.dual cimport CONE
 from genprox._core.linalg cimport axpy, copy, dot, fill, row_dots, scale
 
 # A sample of barely n cuts scatters the spreads by nearly this factor on its own.
@@ -62,7 +63,8 @@ cdef class Whitening:
         cdef double* difference
         fill(n, 0, &self.sizes[0])
         for centre in range(self.bundle.dual.size):
-            if self.bundle.facts[centre, <int>Fact.DISTANCE] != 0:
+            if (self.bundle.facts[centre, <int>Fact.DISTANCE] != 0
+                    or self.bundle.dual.simplex[centre] == CONE):
                 continue
             for j in range(self.bundle.dual.size):
                 if self.bundle.dual.simplex[j] != self.bundle.dual.simplex[centre]:

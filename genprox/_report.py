@@ -1,0 +1,43 @@
+"""Turns a finished run of the core into the user's result."""
+
+import numpy as np
+
+from genprox._core.run import Run
+from genprox._feasible_set import FeasibleSet
+from genprox._result import MESSAGES, Certificate, Status, make_result
+from genprox._types import Result
+
+DIFFERENCE_GAP = 1e-5  # How far a certificate built from finite differences may be off.
+
+
+def report(
+    run: Run, status: Status, shape: tuple[int, ...], region: FeasibleSet | None, tol: float
+) -> Result:
+    proof, oracle = run.conclude(status), run.method.oracle
+    x, subgradient = proof.point_and_subgradient()
+    message = MESSAGES[status]
+    if oracle.differences is not None:
+        allowed = max(tol, DIFFERENCE_GAP) * (1 + abs(proof.value))
+        blurred = status == Status.CONVERGED and oracle.differences.uncertainty(x) > allowed
+        if blurred or status in (Status.WRONG_SUBGRADIENT, Status.NO_PROGRESS):
+            status = Status.NO_PROGRESS
+            message = "Finite differences are too inaccurate to confirm this point. Supply jac."
+    if oracle.failures and status == Status.NO_PROGRESS:
+        message += (
+            f" The oracle was not finite at {oracle.failures} trial points, so x may lie on the "
+            "edge of the function's domain. If so, state that edge as bounds or constraints."
+        )
+    result = make_result(
+        x=x.reshape(shape),
+        fun=proof.value,
+        success=status == Status.CONVERGED,
+        status=status,
+        message=message,
+        nit=run.monitor.iterations,
+        nfev=oracle.calls,
+        certificate=Certificate(subgradient.reshape(shape), proof.error, proof.radius),
+    )
+    if region is not None:
+        multipliers = np.array(proof.multipliers if sum(region.sizes) else [])
+        result.update(multipliers=region.split(multipliers), maxcv=region.violation(x))
+    return result
