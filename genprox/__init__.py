@@ -9,21 +9,32 @@ if _find_spec("genprox._core.run") is None:
         "`python -P`, so that the source does not shadow the installed package."
     )
 
-from genprox import objectives, regularizers
+from genprox import em, objectives, plot, regularizers
 from genprox._methods import ConvexBundle, NonconvexBundle, ProximalPoint, VariableMetricBundle
 from genprox._minimize import minimize
+from genprox._multipliers import MultiplierMethod
 from genprox._result import Certificate, Status
+from genprox._state import State
+from genprox._subgradient_check import Check, check_subgradient
+from genprox._sum import Sum
 
 __version__ = "0.1.0"
 
 __all__ = [
     "Certificate",
+    "Check",
     "ConvexBundle",
+    "MultiplierMethod",
     "NonconvexBundle",
     "ProximalPoint",
+    "State",
     "Status",
+    "Sum",
     "VariableMetricBundle",
+    "check_subgradient",
+    "em",
     "minimize",
     "objectives",
+    "plot",
     "regularizers",
 ]

@@ -1,4 +1,4 @@
-"""SciPy's two callback conventions."""
+"""Watchers of a compiled run: SciPy's two callback conventions, and the progress record."""
 
 import inspect
 from collections.abc import Callable
@@ -6,8 +6,10 @@ from collections.abc import Callable
 import numpy as np
 
 from genprox._checks import check_callable
+from genprox._core.exits import Step
 from genprox._core.method import Method
 from genprox._core.monitor import Monitor
+from genprox._progress import Progress, Row
 from genprox._result import make_result
 from genprox._types import Function, Result
 
@@ -26,12 +28,31 @@ def adapt_callback(callback: Function) -> Callable[[Result], object]:
     return lambda result: callback(result.x)
 
 
-def callback_observer(callback: Function, shape: tuple[int, ...]) -> Observer:
+def callback_observer(callback: Function, shape: tuple[int, ...], earlier: int) -> Observer:
     report = adapt_callback(callback)
 
     def observe(monitor: Monitor, method: Method, kind: int) -> None:
         x = np.array(method.bundle.centre).reshape(shape)
-        counts = {"nit": monitor.iterations, "nfev": method.oracle.calls}
+        counts = {"nit": monitor.iterations - earlier, "nfev": method.oracle.calls}
         report(make_result(x=x, fun=method.bundle.value, **counts))
+
+    return observe
+
+
+def progress_observer(progress: Progress) -> Observer:
+    names = {Step.DESCENT: "descent", Step.NULL_STEP: "null", Step.SETTLED: "test"}
+
+    def observe(monitor: Monitor, method: Method, kind: int) -> None:
+        bundle = method.bundle
+        row = Row(
+            bundle.value,
+            method.oracle.calls,
+            names[Step(kind)],
+            bundle.weight or 1 / method.t,
+            bundle.aggregate_norm(),
+            method.subproblem.error,
+            bundle.dual.size - bundle.constraint_rows,
+        )
+        progress.add(row)
 
     return observe

@@ -3,8 +3,10 @@
 import math
 from collections.abc import Collection
 from difflib import get_close_matches
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any
+
+import numpy as np
 
 
 def unknown_name(what: str, name: object, known: Collection[str]) -> str:
@@ -21,6 +23,11 @@ def check_choice(name: str, value: object, choices: Collection[str]) -> None:
 def check_callable(name: str, value: object) -> None:
     if not callable(value):
         raise TypeError(f"{name} must be callable, not {type(value).__name__}")
+
+
+def check_flag(name: str, value: object) -> None:
+    if not isinstance(value, bool | Integral | np.bool_):
+        raise TypeError(f"{name} must be True or False, not {value!r}")
 
 
 def check_real(name: str, value: Any) -> None:

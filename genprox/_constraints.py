@@ -63,12 +63,20 @@ def read_bounds(bounds: Any, shape: tuple[int, ...]) -> tuple[Array, Array]:
     return read_limits(pairs[..., 0], pairs[..., 1], shape, "bounds")
 
 
-def read_constraints(constraints: Any, n: int) -> list[Linear | Nonlinear]:
-    if constraints is None or (isinstance(constraints, tuple) and not constraints):
-        return []
+def listed(constraints: Any) -> tuple[Any, ...]:
+    if isinstance(constraints, tuple):
+        return constraints
     if isinstance(constraints, Mapping | str) or not isinstance(constraints, Iterable):
-        constraints = [constraints]
-    return [_read_one(given, n, f"constraint {k}") for k, given in enumerate(constraints)]
+        return () if constraints is None else (constraints,)
+    return tuple(constraints)
+
+
+def has_nonlinear(constraints: Iterable[Any]) -> bool:
+    return any(not isinstance(given, LinearConstraint | Linear) for given in constraints)
+
+
+def read_constraints(constraints: Any, n: int) -> list[Linear | Nonlinear]:
+    return [_read_one(given, n, f"constraint {k}") for k, given in enumerate(listed(constraints))]
 
 
 def _read_one(given: Any, n: int, name: str) -> Linear | Nonlinear:

@@ -18,6 +18,7 @@ DIGITS = 1e7  # A step aims to change f by this many times its rounding error.
 KINK = 1e-4  # A second difference above this share of that change marks a kink.
 SIDESTEP = 30  # How many steps away the nearby point lies.
 FADING = 0.7
+WILD = 100
 
 
 class FiniteDifferences:
@@ -31,14 +32,17 @@ class FiniteDifferences:
     ) -> None:
         self.value_at, self.region = value_at, region
         self.lower, self.upper = np.full(n, -np.inf), np.full(n, np.inf)
-        self.slopes = np.zeros(n)
+        self.slopes, self.level = np.zeros(n), 0.0
 
     def __call__(self, x: Array, value: float) -> Array:
         if self.region is not None:
             self.lower, self.upper = self.region.inner_limits(x)
-        if not self.slopes.any():
+        # Slopes remembered from a wild trial point would make every step far too coarse.
+        if not self.slopes.any() or self.level > WILD * abs(value):
             self.slopes = self._first_slopes(x, value)
-        change = DIGITS * EPSILON * (abs(value) + self.slopes @ np.abs(x) + 1e-4 * self.slopes.min())
+        self.level = abs(value)
+        size = abs(value) + self.slopes @ np.abs(x) + 1e-4 * self.slopes.min()
+        change = DIGITS * EPSILON * size
         gradient, smooth = self._differentiate(x, value, change)
         for attempt in 1, 2, 3:
             if smooth:
@@ -68,7 +72,7 @@ class FiniteDifferences:
         gradient, smooth = np.zeros(x.size), True
         for i in range(x.size):
             for _ in range(4):
-                step = change / self.slopes[i]
+                step = max(change / self.slopes[i], 1e3 * EPSILON * abs(x[i]))
                 (back, fall), (ahead, rise) = self._sides(x, value, i, step)
                 largest = max(abs(fall), abs(rise))
                 self.slopes[i] = max(FADING * self.slopes[i], largest / step, 1e-100)

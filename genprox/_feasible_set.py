@@ -1,10 +1,11 @@
 """Bounds, linear constraints and the regularizer's domain, taken together."""
 
+import hashlib
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy.optimize import linprog
+from scipy.optimize import Bounds, linprog
 from scipy.sparse import csr_array, vstack
 
 from genprox._constraints import Linear, read_bounds, violation
@@ -51,6 +52,14 @@ class FeasibleSet:
     def compiled(self) -> Polyhedron:
         rows = self.matrix, self.row_lower, self.row_upper
         return Polyhedron(self.lower, self.upper, *rows, self.domain, self._repair)
+
+    def as_bounds(self) -> Bounds:
+        return Bounds(self.lower, self.upper)
+
+    def fingerprint(self) -> str:
+        parts = self.lower, self.upper, self.row_lower, self.row_upper, self.matrix.data
+        numbers = np.concatenate([*parts, self.matrix.indices, self.matrix.indptr])
+        return hashlib.sha256((numbers + 0.0).astype("<f8").tobytes()).hexdigest()[:16]
 
     def bounded_variables(self) -> int:
         return int(np.count_nonzero(np.isfinite(self.lower) | np.isfinite(self.upper)))

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from genprox import regularizers
-from genprox._bundle_solver import BundleSolver, Setting
+from genprox._bundle_solver import LIMITED_NUMBERS, BundleSolver
 from genprox._checks import check_between, check_callable, check_choice
 from genprox._core import convex_bundle, nonconvex_bundle, proximal_point, variable_metric
 from genprox._core.kernels import Kernel
@@ -15,9 +15,13 @@ from genprox._core.line_search import LineSearch
 from genprox._core.method import Method
 from genprox._core.metric import Metric
 from genprox._core.oracle import real_array
+from genprox._report import Setting
 from genprox._types import Array
 
 LARGEST_DENSE = 5000
+# The QP's cost grows with the square of the number of groups, while the rounds saved level off.
+MOST_GROUPS = 64
+LIMITED_GROUPS = 20
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,6 +40,11 @@ class VariableMetricBundle(BundleSolver):
     def _is_dense(self, n: int) -> bool:
         return super()._is_dense(n) if self.metric == "auto" else self.metric == "dense"
 
+    def _groups(self, components: int, n: int) -> int:
+        most = MOST_GROUPS if self._is_dense(n) else min(LIMITED_GROUPS, LIMITED_NUMBERS // (5 * n))
+        # A group needs room for the centre's cut, an aggregate and a new cut.
+        return max(1, min(components, most, int(self.bundle_size or 3 * most) // 3))
+
     def _kernel(self, shape: tuple[int, ...]) -> Kernel | None:
         # The learned stabilizer already is a quadratic regularizer with an automatic weight.
         quadratic = self.regularizer in ("quadratic", regularizers.get("quadratic"))
@@ -49,6 +58,18 @@ class VariableMetricBundle(BundleSolver):
             )
         parts = self._parts(setting, self._learned_metric(setting.oracle.n))
         return variable_metric.VariableMetric(*parts)
+
+
+@dataclass(frozen=True, kw_only=True)
+class InnerSolver(VariableMetricBundle):
+    """The default method inside an outer loop, whose iterates should not leap to another basin."""
+
+    first_share: float = 1e-3
+
+    def _make_method(self, setting: Setting) -> Method:
+        method = super()._make_method(setting)
+        method.first_share = self.first_share
+        return method
 
 
 @dataclass(frozen=True, kw_only=True)

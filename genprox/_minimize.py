@@ -6,7 +6,9 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from genprox._checks import unknown_name
+from genprox._constraints import has_nonlinear, listed
 from genprox._methods import ConvexBundle, NonconvexBundle, ProximalPoint, VariableMetricBundle
+from genprox._multipliers import MultiplierMethod
 from genprox._solver import Solver
 from genprox._types import Function, Jacobian, Result
 from genprox.regularizers import Regularizer
@@ -16,6 +18,7 @@ METHODS: dict[str, Solver] = {
     "convex-bundle": ConvexBundle(),
     "nonconvex-bundle": NonconvexBundle(),
     "proximal-point": ProximalPoint(),
+    "multipliers": MultiplierMethod(),
 }
 
 
@@ -37,19 +40,25 @@ def minimize(
 
     Parameters
     ----------
-    fun : callable
-        ``fun(x, *args)`` returns the value, or (value, subgradient) if `jac` is True.
+    fun : callable or Sum
+        ``fun(x, *args)`` returns the value, or (value, subgradient) if `jac` is True. A third
+        item is a primal to recover. `fun` may also be a `Sum`.
     x0 : array_like
         The start. Its shape is kept for `fun` and in the result.
     args : tuple
         Further arguments of `fun` and `jac`.
     method : str or solver object
-        "variable-metric" (the default), "convex-bundle", "nonconvex-bundle" or "proximal-point".
-    jac : True, callable or None
+        "variable-metric" (the default), "convex-bundle", "nonconvex-bundle", "proximal-point" or
+        "multipliers" (the default when there are nonlinear constraints).
+    jac : True, callable, "torch", "jax" or None
         Where subgradients come from. None means finite differences, which cost at least 2n + 1
         calls a point and limit the accuracy.
     regularizer : str or Regularizer
         The function Ψ; see `genprox.regularizers`.
+    bounds : Bounds or sequence of (low, high)
+        `fun` is never called outside them. None stands for no limit.
+    constraints : LinearConstraint, NonlinearConstraint, dict, or a sequence of them
+        As in SciPy. `fun` is called only where the linear ones hold.
     tol : float
         The gap in f to reach, relative to 1 + |f|. The default is 1e-7.
     callback : callable
@@ -64,7 +73,8 @@ def minimize(
         With `x`, `fun`, `success`, `status`, `message`, `nit`, `nfev` and `certificate`.
     """
     if method is None:
-        method = "variable-metric"
+        constraints = listed(constraints)
+        method = "multipliers" if has_nonlinear(constraints) else "variable-metric"
     if isinstance(method, str):
         if method.lower() not in METHODS:
             raise ValueError(unknown_name("method", method, METHODS))

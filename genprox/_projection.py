@@ -11,7 +11,7 @@ from genprox._types import Array
 ROUNDING = 2e-14
 RIDGE = 1e-11  # Gives a row curvature even when all its variables sit at bounds.
 NEW_ROWS = 300
-STEPS = 100
+STEPS = 50
 
 
 def project(
@@ -56,7 +56,8 @@ def _ascend(
         rows = np.argsort(-priority)[: min(count, np.count_nonzero(priority))]
         block = normals[rows]
         free = weights * ((lower <= pushed) & (pushed <= upper) & (lower < upper))
-        hessian = (block.multiply(free) @ block.T).toarray() + np.diag(RIDGE * squared[rows])
+        hessian = (block.multiply(free) @ block.T).toarray()
+        hessian += np.diag(RIDGE * squared[rows] * (hessian.diagonal() == 0))
         change = _newton_step(hessian, excess[rows], multipliers[rows])
         along = (pushed, weights * (change @ block), float(change @ limits[rows]))
         length = 1.0

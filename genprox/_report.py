@@ -1,8 +1,12 @@
 """Turns a finished run of the core into the user's result."""
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 
-from genprox._core.run import Run
+from genprox._core.certificate import Certificate as Proof
+from genprox._core.oracle import Oracle
 from genprox._feasible_set import FeasibleSet
 from genprox._result import MESSAGES, Certificate, Status, make_result
 from genprox._types import Result
@@ -10,10 +14,17 @@ from genprox._types import Result
 DIFFERENCE_GAP = 1e-5  # How far a certificate built from finite differences may be off.
 
 
-def report(
-    run: Run, status: Status, shape: tuple[int, ...], region: FeasibleSet | None, tol: float
-) -> Result:
-    proof, oracle = run.conclude(status), run.method.oracle
+class Setting(NamedTuple):
+    """The problem as a method and its judge see it. `components` is 0 unless it is a Sum."""
+
+    shape: tuple[int, ...]
+    oracle: Oracle
+    region: FeasibleSet | None
+    components: int
+
+
+def report(proof: Proof, status: Status, setting: Setting, nit: int, tol: float) -> Result:
+    shape, oracle, region, components = setting
     x, subgradient = proof.point_and_subgradient()
     message = MESSAGES[status]
     if oracle.differences is not None:
@@ -33,11 +44,18 @@ def report(
         success=status == Status.CONVERGED,
         status=status,
         message=message,
-        nit=run.monitor.iterations,
+        nit=nit,
         nfev=oracle.calls,
         certificate=Certificate(subgradient.reshape(shape), proof.error, proof.radius),
     )
     if region is not None:
         multipliers = np.array(proof.multipliers if sum(region.sizes) else [])
         result.update(multipliers=region.split(multipliers), maxcv=region.violation(x))
+    if oracle.layout is not None:
+        rows = np.array(proof.primals)
+        primals = {
+            k: rows[group, start : start + math.prod(size)].reshape(size)
+            for k, (group, start, size) in oracle.layout.items()
+        }
+        result["primal"] = [primals.get(k) for k in range(components)] if components else primals[0]
     return result

@@ -21,11 +21,17 @@ class Status(IntEnum):
     REGULARIZER_DOMINATES = Exit.REGULARIZER_DOMINATES
     WRONG_SUBGRADIENT = Exit.WRONG_SUBGRADIENT
     NOISY = Exit.NOISY
+    INFEASIBLE = 11
+    DEGENERATE = 12
 
 
+CHECK = "genprox.check_subgradient(fun, result.x)"
 MESSAGES = {
     Status.CONVERGED: "Converged: x is stationary to within the tolerance.",
-    Status.MAX_CALLS: "Reached the limit on oracle calls. Raise maxfev, or loosen tol.",
+    Status.MAX_CALLS: (
+        "Reached the limit on oracle calls. Raise maxfev, or loosen tol. If f has stopped "
+        f"falling, test the subgradient with {CHECK}."
+    ),
     Status.MAX_ITERATIONS: "Reached the limit on iterations. Raise maxiter, or loosen tol.",
     Status.MAX_TIME: "Reached the time limit. Raise maxtime, or loosen tol.",
     Status.CALLBACK: "The callback raised StopIteration.",
@@ -35,20 +41,29 @@ MESSAGES = {
         "a term or a constraint is missing."
     ),
     Status.NO_PROGRESS: (
-        "No further progress, and stationarity could not be confirmed. Loosen tol, rescale the "
-        "variables, and check for noise in the function or a wrong subgradient."
+        "No further progress, and stationarity could not be confirmed. Loosen tol, or test the "
+        f"subgradient with {CHECK}."
     ),
     Status.REGULARIZER_DOMINATES: (
         "Stalled at a point that is not stationary, because the regularizer outweighs the "
-        'function there. Lower the relaxation, or use relaxation="auto".'
+        'function there. Lower the relaxation, or use relaxation="auto". Test a regularizer of '
+        "your own with genprox.regularizers.check."
     ),
     Status.WRONG_SUBGRADIENT: (
         "The subgradient is wrong: it does not match how the function's values change near x. "
-        "Check its signs and factors."
+        f"{CHECK} names the coordinates."
     ),
     Status.NOISY: (
         "The function's values carry noise, or jump, by more than the tolerance. Raise tol above "
         "the noise, or compute the function more accurately."
+    ),
+    Status.INFEASIBLE: (
+        "The constraints appear infeasible: x locally minimizes their violation, which is not "
+        "zero. Check them or, if they are not convex, try another start."
+    ),
+    Status.DEGENERATE: (
+        "A component is collapsing, and the likelihood has no maximum in that direction. Use "
+        "fewer components or another start."
     ),
 }
 
@@ -57,8 +72,9 @@ MESSAGES = {
 class Certificate:
     """Evidence about the result `x`, built from the subgradients of f alone.
 
-    For convex f and every y, ``f(y) >= fun + subgradient @ (y - x) - error``. For any f,
-    `subgradient` is a convex combination of subgradients taken within `radius` of x.
+    For convex f and every feasible y, ``f(y) >= fun + subgradient @ (y - x) - error``. For any f,
+    `subgradient` is a convex combination of subgradients taken within `radius` of x, plus the
+    constraints' normals times their multipliers.
     """
 
     subgradient: Array

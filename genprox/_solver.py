@@ -8,7 +8,7 @@ from typing import Any, Self
 from numpy.typing import ArrayLike
 
 from genprox import regularizers
-from genprox._checks import check_between, check_choice, check_limit, unknown_name
+from genprox._checks import check_between, check_choice, check_flag, check_limit, unknown_name
 from genprox._constraints import read_constraints
 from genprox._problem import Problem, read_start
 from genprox._types import Function, Jacobian, Relaxation, Result
@@ -16,26 +16,25 @@ from genprox.regularizers import Regularizer
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class Solver(ABC):
+class Options:
     """An immutable set of options. Each run keeps its state elsewhere, so one can be shared."""
 
-    regularizer: str | Regularizer = "quadratic"
     relaxation: Relaxation = "auto"
     tol: float = 1e-7
     maxfev: int | None = None
     maxiter: int | None = None
     maxtime: float | None = None
     qp: str = "auto"
+    history: bool = False
+    disp: bool = False
 
     def __new__(cls, *_: Any, **options: Any) -> Self:
         for name in options:
             if name not in cls.__dataclass_fields__:
-                what = f"{cls.__name__} option"
-                raise TypeError(unknown_name(what, name, cls.__dataclass_fields__))
+                raise TypeError(unknown_name("option", name, cls.__dataclass_fields__))
         return super().__new__(cls)
 
     def __post_init__(self) -> None:
-        regularizers.get(self.regularizer)
         if isinstance(self.relaxation, str):
             check_choice("relaxation", self.relaxation, ["auto"])
         elif not callable(self.relaxation):
@@ -46,6 +45,17 @@ class Solver(ABC):
         check_limit("maxiter", self.maxiter, 0)
         check_limit("maxtime", self.maxtime, 0, whole=False)
         check_choice("qp", self.qp, ["auto", "quadprog"])
+        check_flag("history", self.history)
+        check_flag("disp", self.disp)
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Solver(Options, ABC):
+    regularizer: str | Regularizer = "quadratic"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        regularizers.get(self.regularizer)
 
     def minimize(
         self,
@@ -83,6 +93,8 @@ class Solver(ABC):
         **options: Any,
     ) -> Result:
         """The custom-method protocol of `scipy.optimize.minimize`. Hessians are not used."""
+        if type(fun).__name__ == "MemoizeJac":  # SciPy's cache would hide a Sum or a primal.
+            fun, jac = vars(fun)["fun"], True
         return self.minimize(
             fun,
             x0,

@@ -14,9 +14,14 @@ from numpy.typing import ArrayLike
 from genprox._checks import check_callable, unknown_name
 from genprox._core import kernels
 from genprox._core.oracle import flat_subgradient, real_array
+from genprox._problem import read_start
+from genprox._regularizer_check import check_assumptions
+from genprox._subgradient_check import Check
 from genprox._types import Array
 
-__all__ = ["Custom", "PhiDivergence", "Regularizer", "available", "get", "register"]
+__all__ = ["Custom", "PhiDivergence", "Regularizer", "available", "check", "get", "register"]
+
+_HINT = "Test it with genprox.regularizers.check."
 
 
 class Regularizer(ABC):
@@ -32,6 +37,9 @@ class Regularizer(ABC):
     def __call__(self, x: Array, y: Array) -> tuple[float, ArrayLike]:
         """Return Ψ(x, y) and one of its subgradients with respect to y."""
 
+    def _label(self) -> str:
+        return type(self).__name__
+
     def _kernel(self, shape: tuple[int, ...]) -> kernels.Kernel:
         def checked(x: Array, y: Array) -> tuple[float, Array]:
             answer = self(x.reshape(shape), y.reshape(shape))
@@ -40,10 +48,10 @@ class Regularizer(ABC):
             value = real_array(answer[0], "regularizer's value")
             # Formulas such as φ-divergences round to slightly below zero next to y = x.
             if value.size != 1 or not -1e-9 * (1 + np.abs(x).sum()) <= value.item() < math.inf:
-                raise ValueError(f"a regularizer's value must be finite and >= 0, not {value}")
+                raise ValueError(f"a regularizer's value must be finite and >= 0, not {value}. {_HINT}")
             slope = flat_subgradient(answer[1], shape, "regularizer's subgradient")
             if not np.isfinite(slope).all():
-                raise ValueError("the regularizer's subgradient is not finite")
+                raise ValueError(f"the regularizer's subgradient is not finite. {_HINT}")
             return max(value.item(), 0.0), slope
 
         kernel = kernels.Callback(checked)
@@ -100,6 +108,9 @@ class _Compiled(Regularizer):
         value, slope = self.kernel()(x.flatten(), y.flatten())
         return value, slope.reshape(y.shape)
 
+    def _label(self) -> str:
+        return self.kernel.__name__
+
     def _kernel(self, shape: tuple[int, ...]) -> kernels.Kernel:
         return self.kernel()
 
@@ -140,3 +151,17 @@ def get(regularizer: str | Regularizer) -> Regularizer:
 def available() -> list[str]:
     """The registered names, sorted."""
     return sorted(_registry)
+
+
+def check(regularizer: str | Regularizer, x: ArrayLike | None = None, samples: int = 100) -> Check:
+    """Sample the assumptions on Ψ at pairs of points around x, which also gives their shape.
+
+    It looks for a Ψ that is negative, not finite, zero away from x or not zero at x, infinitely
+    steep, or at odds with its subgradient. Passing is evidence, not proof.
+    """
+    psi = get(regularizer)
+    if x is None:
+        low, high = psi.domain
+        margin = min(1.0, (high - low) / 2)
+        x = np.full(3, np.clip(0, low + margin, high - margin))
+    return check_assumptions(psi, psi.domain, read_start(x), samples)

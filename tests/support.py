@@ -1,6 +1,10 @@
 """Problems and probes that several test modules use."""
 
+import importlib
+import os
+
 import numpy as np
+import pytest
 
 from benchmarks.problems import Problem
 from benchmarks.problems.base import l1_fit
@@ -9,6 +13,13 @@ from benchmarks.problems.variants import l1_fit_optimum
 METHODS = ["variable-metric", "convex-bundle", "nonconvex-bundle", "proximal-point"]
 REGULARIZERS = ["quadratic", "l1", "log"]
 CORNER = np.array([1.0, -2.0, 3.0])
+
+
+def optional(name):
+    """A large library that tests may skip, unless GENPROX_TEST_EXTRAS says that it must be there."""
+    if os.environ.get("GENPROX_TEST_EXTRAS"):
+        return importlib.import_module(name)
+    return pytest.importorskip(name)
 
 
 def pyramid(x):

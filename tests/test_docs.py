@@ -7,6 +7,8 @@ from pathlib import Path
 
 import pytest
 
+from tests.support import optional
+
 CHECKOUT = Path(__file__).parent.parent
 PAGES = [CHECKOUT / "README.md", *sorted(CHECKOUT.glob("docs/*.md"))]
 
@@ -28,9 +30,19 @@ def test_example(script, tmp_path):
 
 @pytest.mark.parametrize("page", list(filter(python_blocks, PAGES)), ids=lambda p: p.name)
 def test_page(page, tmp_path):
+    blocks, skipped = [], None
+    for block in python_blocks(page):
+        try:
+            for name in re.findall(r"^import (torch|jax)", block, re.MULTILINE):
+                optional(name)
+            blocks.append(block)
+        except pytest.skip.Exception as skip:
+            skipped = skip
     script = tmp_path / "page.py"
-    script.write_text("\n".join(python_blocks(page)), "utf-8")
+    script.write_text("\n".join(blocks), "utf-8")
     run(script, folder=tmp_path)
+    if skipped:
+        raise skipped
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
@@ -46,6 +58,7 @@ def test_links_lead_somewhere(page):
         ("compare cb2 --plot profile.png", "| genprox | 1 |"),
         ("invariance --count 2", "| all | 2 |"),
         ("regularizers --largest 2", "| log |"),
+        ("em death", "| death notices |"),
         ("scale --sizes 600", "| chained_lq_600 |"),
     ],
 )

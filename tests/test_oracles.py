@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 
 import genprox
+from benchmarks.problems.variants import variant
 from genprox import Status
 from tests.support import CORNER, METHODS, Recorder, median_regression, pyramid
 
@@ -287,3 +288,17 @@ def test_finite_differences(solve, jac):
     assert result.nfev == len(calls)
     calls.clear()
     assert solve(huber, START, jac=jac, options={"maxfev": 17}).nfev == len(calls) <= 17
+
+
+def test_finite_differences_at_kinks_in_raw_units_never_fake_success():
+    solved = 0
+    for seed in range(7, 100, 8):
+        if (problem := variant(seed)).x0.size <= 12:
+            result = genprox.minimize(lambda x, oracle=problem.oracle: oracle(x)[0], problem.x0)
+            assert not result.success or problem.gap(result.fun) < 1e-5
+    for seed in range(5):
+        problem = median_regression(4, seed)
+        units = np.array([1e-5, 1, 1e2, 1e5])
+        result = genprox.minimize(lambda x, p=problem, u=units: p.oracle(x * u)[0], problem.x0)
+        solved += result.success and problem.gap(result.fun) < 1e-5
+    assert solved == 5

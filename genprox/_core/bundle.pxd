@@ -12,13 +12,15 @@ from genprox._core.polyhedron cimport Polyhedron
 cpdef enum Fact:
     ERROR  # f(x) − f(y_j) − ⟨g_j, x − y_j⟩
     PENALTY_ERROR  # the same for Ψ(anchor, ·)
-    LEVEL  # f(y_j)
+    LEVEL  # the value at y_j of the group of components that the cut belongs to
+    TOTAL  # f(y_j)
     PROMISE  # the decrease that the model predicted at y_j
     SQUARED_DISTANCE  # ‖y_j − x‖² in the variables' own units
     DOUBT  # 1 once the cut is suspected of hiding a descent direction
     DISTANCE  # the report's n_j ≥ ‖y_j − x‖, by (45) and (46)
     MERGED  # 1 for an aggregate, whose y_j is a mean at which nothing was evaluated
     LAST_USED
+    SENIORITY  # minus the number of the evaluation that made the cut
     CONSTRAINT  # which constraint of the polyhedron a row that is no cut stands for
     FACTS
 
@@ -43,9 +45,12 @@ cdef class Bundle:
     cdef readonly double[::1] centre, values, anchor, units, centre_subgradient
     cdef public double value, penalty, weight, clock
     cdef readonly double[:, ::1] subgradients, offsets, penalty_slopes, facts
+    cdef public double[:, ::1] primals
+    cdef public int width
     cdef readonly signed char[::1] pins
     cdef double[::1] scratch, scaled, masked
 
+    cpdef hold_primals(self, int width)
     cdef int start(self, const double* x, Oracle oracle) except -1
     cdef int adopt(self, Bundle other) except -1
     cdef int add(self, const double* step, Oracle oracle, double promise) except -1

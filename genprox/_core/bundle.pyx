@@ -49,9 +49,14 @@ cdef class Bundle:
                 if polyhedron.lower[i] == polyhedron.upper[i]:
                     self.pin(i, Pin.FIXED)
 
+    cpdef hold_primals(self, int width):
+        if width != self.width:
+            self.width, self.primals = width, np.zeros((self.dual.capacity, width))
+
     cdef int start(self, const double* x, Oracle oracle) except -1:
         """Begin with the oracle's last answer, which was made at x."""
         copy(self.n, x, &self.anchor[0])
+        self.hold_primals(oracle.width)
         fill(self.n, 0, &self.offsets[0, 0])
         self.move_centre(x, &self.offsets[0, 0], oracle)
         return self.add(&self.offsets[0, 0], oracle, 0)
@@ -71,6 +76,9 @@ cdef class Bundle:
         self.subgradients[:m] = other.subgradients[:m]
         self.offsets[:m] = other.offsets[:m]
         self.facts[:m] = other.facts[:m]
+        self.hold_primals(other.width)
+        if self.width:
+            self.primals[:m] = other.primals[:m]
         self.dual.simplex[:m] = other.dual.simplex[:m]
         self.dual.weights[:m] = other.dual.weights[:m]
         for j in range(m):
@@ -86,12 +94,15 @@ cdef class Bundle:
             j = self.vacant_row()
             copy(self.n, &oracle.subgradients[k, 0], &self.subgradients[j, 0])
             copy(self.n, step, &self.offsets[j, 0])
+            if self.width:
+                copy(self.width, &oracle.primals[k, 0], &self.primals[j, 0])
             facts = &self.facts[j, 0]
             fill(FACTS, 0, facts)
             facts[<int>ERROR] = (self.values[k] - oracle.values[k]
                                  + dot(self.n, &self.subgradients[j, 0], step))
-            facts[<int>LEVEL] = oracle.values[k]
+            facts[<int>LEVEL], facts[<int>TOTAL] = oracle.values[k], oracle.value
             facts[<int>PROMISE] = promise
+            facts[<int>SENIORITY] = -oracle.evaluations
             facts[<int>SQUARED_DISTANCE] = self.squared_length(step)
             facts[<int>DISTANCE] = sqrt(dot(self.n, step, step))
             facts[<int>LAST_USED] = self.clock + 1
@@ -206,10 +217,18 @@ cdef class Bundle:
         copy(FACTS, &self.facts[last, 0], &self.facts[j, 0])
         if self.kernel is not None:
             copy(self.n, &self.penalty_slopes[last, 0], &self.penalty_slopes[j, 0])
+        if self.width:
+            copy(self.width, &self.primals[last, 0], &self.primals[j, 0])
         self.dual.simplex[j] = self.dual.simplex[last]
         self.dual.weights[j] = self.dual.weights[last]
         self.gram.move(last, j)
         self.dual.size = last
+
+    def aggregate_norm(self):
+        """‖Σ u_j g_j‖ over the variables that are not pinned, for display."""
+        m = self.dual.size
+        p = np.asarray(self.dual.weights[:m]) @ np.asarray(self.subgradients[:m])
+        return float(np.linalg.norm(p[np.asarray(self.pins) == 0] if self.pinned else p))
 
     cdef double squared_length(self, const double* step) noexcept nogil:
         """‖step / units‖², leaving that quotient in `scaled`."""
@@ -280,6 +299,8 @@ cdef class Bundle:
         self.facts[target, <int>MERGED] = 1
         if self.kernel is not None:
             blend(self.n, share, &self.penalty_slopes[source, 0], &self.penalty_slopes[target, 0])
+        if self.width:
+            blend(self.width, share, &self.primals[source, 0], &self.primals[target, 0])
         self.gram.blend(source, target, share)
         self.dual.weights[source], self.dual.weights[target] = 0, total
 

@@ -2,6 +2,8 @@ from genprox._types import Array
 
 class Certificate:
     multipliers: memoryview
+    primals: memoryview
+    oldest: float
     value: float
     error: float
     radius: float

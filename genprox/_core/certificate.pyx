@@ -6,7 +6,7 @@ from libc.math cimport INFINITY, fabs, sqrt
 
 from genprox._core.bundle cimport Bundle, Fact
 from genprox._core.dual cimport CONE
-from genprox._core.linalg cimport copy, dot, fill
+from genprox._core.linalg cimport axpy, copy, dot, fill
 from genprox._core.tolerance cimport Tolerance
 
 
@@ -15,6 +15,7 @@ cdef class Certificate:
 
     `slope_gap` is what the linear term can amount to within plausible reach of the point.
     `multipliers` has one entry for each linear constraint, positive at an upper limit.
+    `oldest` is the number of the first evaluation that the bound rests on.
     """
 
     def __init__(self, int n, int rows):
@@ -24,7 +25,7 @@ cdef class Certificate:
         cdef double[:, ::1] block = self.vectors
         self.point, self.subgradient, self.candidate = block[0], block[1], block[2]
         self.sizes = block[3]
-        self.discard()
+        self.error = self.slope_gap = INFINITY
 
     def point_and_subgradient(self):
         return self.vectors[0].copy(), self.vectors[1].copy()
@@ -68,9 +69,23 @@ cdef class Certificate:
         self.value, self.error, self.slope_gap, self.radius = bundle.value, error, slope_gap, 0
         if bundle.polyhedron is not None:
             self.read_multipliers(bundle)
+        if bundle.width:
+            self.combine_primals(bundle)
+        self.oldest = INFINITY
         for j in range(bundle.dual.size):
-            if bundle.dual.weights[j] > 0:
+            if bundle.dual.simplex[j] == CONE:
+                continue
+            if bundle.dual.weights[j] > 0 or bundle.facts[j, <int>Fact.DISTANCE] == 0:
                 self.radius = max(self.radius, distance(bundle, j))
+                self.oldest = min(self.oldest, -bundle.facts[j, <int>Fact.SENIORITY])
+
+    cdef void combine_primals(self, Bundle bundle) noexcept nogil:
+        cdef int j, k
+        fill(bundle.components * bundle.width, 0, &self.primals[0, 0])
+        for j in range(bundle.dual.size):
+            k = bundle.dual.simplex[j]
+            if bundle.dual.weights[j] > 0 and k != CONE:
+                axpy(bundle.width, bundle.dual.weights[j], &bundle.primals[j, 0], &self.primals[k, 0])
 
     cdef void read_multipliers(self, Bundle bundle) noexcept nogil:
         cdef int j, row

@@ -10,7 +10,7 @@ cpdef enum Exit:
     REGULARIZER_DOMINATES
     WRONG_SUBGRADIENT
     NOISY
-    REFUTED  # Never leaves the core: a point under test turned out not to be a minimizer.
+    REFUTED = 99  # Never leaves the core: a point under test turned out not to be a minimizer.
 
 
 cpdef enum Step:

@@ -12,7 +12,7 @@ class Exit(IntEnum):
     REGULARIZER_DOMINATES = 8
     WRONG_SUBGRADIENT = 9
     NOISY = 10
-    REFUTED = 11
+    REFUTED = 99
 
 class Step(IntEnum):
     DESCENT = 0

@@ -67,9 +67,11 @@ cdef class Locality:
                     self.bundle.values[k] - facts[<int>Fact.ERROR] - value
                     + dot(n, &self.bundle.subgradients[j, 0], step),
                     value - rise - facts[<int>Fact.LEVEL] + dot(n, g, &self.bundle.offsets[j, 0]))
-                if overshoot > noise + ROUNDING * (fabs(value) + fabs(rise) + self.height(j)):
-                    apart = fabs(facts[<int>Fact.LEVEL] - value) + facts[<int>Fact.PROMISE]
-                    self.tilt = max(self.tilt, overshoot / (apart + promise))
+                if overshoot > noise + ROUNDING * (fabs(value) + fabs(rise)
+                                                   + fabs(facts[<int>Fact.LEVEL])):
+                    apart = (fabs(facts[<int>Fact.TOTAL] - trial.oracle.value)
+                             + facts[<int>Fact.PROMISE] + promise) / self.bundle.components
+                    self.tilt = max(self.tilt, overshoot / apart)
                     apart = (facts[<int>Fact.SQUARED_DISTANCE] + squared
                              - 2 * dot(n, &self.bundle.offsets[j, 0], &self.scaled_step[0]))
                     if apart > 1e-8 * squared:
@@ -98,9 +100,9 @@ cdef class Locality:
         return True
 
     cdef double height(self, int j) noexcept nogil:
-        """How far from the centre cut j was made, in units of f."""
+        """How far from the centre cut j was made, in units of f shared among the groups."""
         cdef double* facts = &self.bundle.facts[j, 0]
         if facts[<int>Fact.DISTANCE] == 0:
             return 0
-        return (fabs(facts[<int>Fact.LEVEL] - self.bundle.values[self.bundle.dual.simplex[j]])
-                + facts[<int>Fact.PROMISE])
+        return ((fabs(facts[<int>Fact.TOTAL] - self.bundle.value) + facts[<int>Fact.PROMISE])
+                / self.bundle.components)

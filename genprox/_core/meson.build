@@ -26,6 +26,7 @@ modules = [
   'relaxation',
   'run',
   'subproblem',
+  'sum_oracle',
   'tolerance',
   'trial',
   'variable_metric',

@@ -12,7 +12,7 @@ cdef class Method:
     cdef readonly Relaxation relaxation
     cdef Trial trial
     cdef double[::1] no_step
-    cdef public double t, floor, noise, strictness, first_length
+    cdef public double t, floor, noise, strictness, first_length, first_share
 
     cdef int start(self, const double* x0) except -1
     cdef void choose_first_step(self) noexcept nogil

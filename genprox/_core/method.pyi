@@ -6,5 +6,7 @@ from genprox._core.subproblem import Subproblem
 class Method:
     oracle: Oracle
     bundle: Bundle
+    t: float
+    first_share: float
     subproblem: Subproblem
     def __init__(self, oracle: Oracle, subproblem: Subproblem, relaxation: Relaxation) -> None: ...

@@ -20,6 +20,7 @@ cdef class Method:
 
     A method settles when it predicts a decrease of at most `floor`. `strictness` starts at 1 and
     scales the method's own stopping test down each time that test proves premature.
+    `first_share` shortens the first step, for a start that is known to be near the solution.
     """
 
     def __init__(self, Oracle oracle, Subproblem subproblem, Relaxation relaxation):
@@ -27,7 +28,7 @@ cdef class Method:
         self.bundle = subproblem.bundle
         self.trial = Trial(oracle, self.bundle)
         self.no_step = np.zeros(self.bundle.n)
-        self.strictness = 1
+        self.strictness = self.first_share = 1
 
     cdef int start(self, const double* x0) except -1:
         cdef Bundle bundle = self.bundle
@@ -49,7 +50,7 @@ cdef class Method:
         """One point tells nothing of curvature, so the step is about as long as x itself."""
         cdef double size = sqrt(self.bundle.squared_length(&self.bundle.centre[0]))
         self.first_length = FIRST_STEP * max(size, 1.0)
-        self.t = self.first_length / (sqrt(self.bundle.squared_slope()) or 1)
+        self.t = self.first_share * self.first_length / (sqrt(self.bundle.squared_slope()) or 1)
 
     cdef int iterate(self) except -1:
         """Take one step and return its kind."""

@@ -3,7 +3,7 @@ from genprox._core.method cimport Method
 
 cdef class Monitor:
     cdef list observers
-    cdef long long limit
+    cdef public long long limit
     cdef public long long iterations
 
     cdef int record(self, Method method, int kind) except -1

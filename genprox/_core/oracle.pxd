@@ -1,3 +1,6 @@
+cpdef double read_value(object value) except? -1
+
+
 cdef class Oracle:
     cdef object fun, jac, argument
     cdef tuple args
@@ -10,7 +13,10 @@ cdef class Oracle:
     cdef readonly double value
     cdef readonly double[::1] values, subgradient
     cdef readonly double[:, ::1] subgradients
-    cdef readonly object primals
+    cdef public double[:, ::1] primals
+    cdef public dict layout
+    cdef public int width
+    cdef dict ends
     cdef public double best_value
     cdef readonly double[::1] best_point
 
@@ -20,3 +26,5 @@ cdef class Oracle:
     cdef void remember(self, double value) noexcept nogil
     cdef int read(self, object answer) except -1
     cdef int read_subgradient(self, object subgradient) except -1
+    cdef int check_form(self, object answer) except -1
+    cdef int read_primal(self, object answer, int component, int group) except -1

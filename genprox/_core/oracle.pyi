@@ -13,6 +13,11 @@ class Oracle:
     calls: int
     max_calls: int
     failures: int
+    evaluations: int
+    value: float
+    width: int
+    primals: Any
+    layout: dict[int, tuple[int, int, tuple[int, ...]]] | None
     best_value: float
     best_point: memoryview
     differences: Any
@@ -26,4 +31,6 @@ class Oracle:
         max_time: float,
         components: int = 1,
     ) -> None: ...
+    def __call__(self, y: Array) -> tuple[float, Array | None]: ...
+    def release(self) -> None: ...
     def value_at(self, y: Array) -> float: ...

@@ -58,6 +58,9 @@ cdef class Oracle:
     """`fun` returns (value, subgradient), unless `jac` or `differences` is set.
 
     `calls` counts calls of `fun`, and `evaluations` the points at which a cut was asked for.
+
+    A third item in the answer is a primal. Row k of `primals` holds those of group k end to end,
+    `width` is the length of the longest row, and `layout[component]` is (group, start, shape).
     """
 
     def __init__(self, fun, jac, args, x0, max_calls, max_time, components=1):
@@ -92,6 +95,16 @@ cdef class Oracle:
             raise Stop(Exit.MAX_TIME)
         return 0
 
+    def __call__(self, const double[::1] y):
+        """The value and a copy of the subgradient, or NaN and None if either is not finite."""
+        if self.evaluate(&y[0]):
+            return self.value, np.array(self.subgradient)
+        return np.nan, None
+
+    def release(self):
+        """Let go of the user's objects, which a finished run has no more use for."""
+        self.fun = self.jac = self.args = None
+
     def value_at(self, const double[::1] y):
         cdef double value = read_value(self.call(&y[0]))
         self.remember(value)
@@ -114,16 +127,56 @@ cdef class Oracle:
 
     cdef int read(self, object answer) except -1:
         cdef bint paired = self.jac is None and self.differences is None
-        if paired and (not isinstance(answer, (tuple, list)) or len(answer) != 2):
+        if paired:
+            self.check_form(answer)
+        self.value = self.values[0] = read_value(answer[0] if paired else answer)
+        if not isfinite(self.value):
+            return 0
+        if paired:
+            self.read_subgradient(answer[1])
+            if len(answer) == 3 or self.layout is not None:
+                self.read_primal(answer, 0, 0)
+        elif self.jac is not None:
+            self.read_subgradient(self.jac(self.argument.copy(), *self.args))
+        return 0
+
+    cdef int check_form(self, object answer) except -1:
+        if not isinstance(answer, (tuple, list)) or len(answer) < 2:
             raise TypeError(
                 "with jac=True, fun must return (value, subgradient), "
                 f"but the subgradient is missing from {answer!r:.80}"
             )
-        self.value = self.values[0] = read_value(answer[0] if paired else answer)
-        if isfinite(self.value) and self.differences is None:
-            self.read_subgradient(
-                answer[1] if paired else self.jac(self.argument.copy(), *self.args))
+        if len(answer) > 3:
+            raise TypeError(f"fun returned {len(answer)} items, not (value, subgradient, primal)")
         return 0
+
+    cdef int read_primal(self, object answer, int component, int group) except -1:
+        cdef const double[::1] flat
+        cdef int start, size
+        primal = answer[2] if len(answer) == 3 else None
+        if primal is not None:
+            primal = real_array(primal, "primal")
+            if self.evaluations == 1:
+                self.make_room(component, group, primal)
+        place = self.layout.get(component) if self.layout is not None else None
+        before, now = place and place[2], None if primal is None else primal.shape
+        if now != before:
+            raise ValueError(f"the primal must keep one shape, but it was {before} and is {now}")
+        if primal is not None and primal.size:
+            flat, start, size = primal.ravel(), place[1], primal.size
+            if not isfinite(dot(size, &flat[0], &flat[0])):
+                raise ValueError("the primal is not finite, although the value is")
+            copy(size, &flat[0], &self.primals[group, start])
+        return 0
+
+    def make_room(self, int component, int group, primal):
+        if self.layout is None:
+            self.layout, self.ends, self.primals = {}, {}, np.zeros((self.components, 1))
+        start = self.ends.get(group, 0)
+        self.layout[component], self.ends[group] = (group, start, primal.shape), start + primal.size
+        self.width = max(self.width, start + primal.size, 1)
+        if self.width > self.primals.shape[1]:
+            self.primals = np.pad(self.primals, ((0, 0), (0, self.width)))
 
     cdef int read_subgradient(self, object subgradient) except -1:
         cdef Py_buffer view
@@ -134,9 +187,9 @@ cdef class Oracle:
             plain = (view.ndim == 1 and view.shape[0] == self.n and view.strides[0] == 8
                      and strcmp(view.format, "d") == 0)
             if plain:
-                memcpy(&self.subgradients[0, 0], view.buf, view.len)
+                memcpy(&self.subgradient[0], view.buf, view.len)
             PyBuffer_Release(&view)
         if not plain:
             converted = flat_subgradient(subgradient, self.argument.shape)
-            copy(self.n, &converted[0], &self.subgradients[0, 0])
+            copy(self.n, &converted[0], &self.subgradient[0])
         return 0

@@ -89,7 +89,8 @@ cdef class Prover:
         cdef double value = self.method.bundle.value
         self.certificate.offer(self.method.bundle, &self.method.subproblem.errors[0],
                                self.tolerance)
-        if stalled:
+        # The aggregate is the infeasibility of a recovered primal, so that is worth a longer try.
+        if stalled and (self.setbacks or not self.method.bundle.width):
             return self.certificate.gap(value, 1) <= self.tolerance.rough
         return self.certificate.gap(value, STRETCH) <= self.tolerance.aim
 

@@ -3,6 +3,6 @@ cdef class Relaxation:
     cdef readonly bint automatic
     cdef public double value, share
 
-    cdef double at(self, long long k) except -1
+    cpdef double at(self, long long k) except -1
     cdef void balance(self, double decrease, double penalty) noexcept nogil
     cdef void lower(self) noexcept nogil

@@ -21,7 +21,7 @@ cdef class Relaxation:
         elif not self.automatic:
             self.value = setting
 
-    cdef double at(self, long long k) except -1:
+    cpdef double at(self, long long k) except -1:
         if self.schedule is not None:
             value = self.schedule(k)
             try:

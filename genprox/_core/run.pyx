@@ -1,8 +1,10 @@
 """One solve from start to finish."""
 
+import numpy as np
+
 from libc.math cimport INFINITY
 
-from genprox._core.bundle cimport Fact
+from genprox._core.bundle cimport Bundle, Fact
 from genprox._core.certificate cimport Certificate
 from genprox._core.exits cimport Exit, Step
 from genprox._core.method cimport Method
@@ -41,15 +43,15 @@ cdef class Run:
     def __init__(self, Method method, Monitor monitor, double tol, make_judge):
         self.method, self.monitor, self.make_judge = method, monitor, make_judge
         self.tolerance = Tolerance(tol, method.bundle.n)
-        rows = 0 if method.bundle.polyhedron is None else method.bundle.polyhedron.rows
-        self.certificate = Certificate(method.bundle.n, rows)
+        self.certificate = self.blank_certificate()
         if method.bundle.kernel is None:
             self.prover = Prover(method, self.tolerance, self.certificate)
 
     def solve(self, const double[::1] x0):
-        """Return the Exit."""
+        """Start at x0, unless a saved state has been restored. Return the Exit."""
         try:
-            self.start(&x0[0])
+            if self.method.bundle.dual.size == 0:
+                self.start(&x0[0])
             self.monitor.check_limit()
             if self.method.bundle.kernel is None:
                 return self.prover.run(self.monitor, -INFINITY)
@@ -58,26 +60,52 @@ cdef class Run:
             return stop.args[0]
 
     def conclude(self, int exit):
-        """Return the certificate, stated at the point that the run hands back."""
-        cdef Method method = self.method
+        """The certificate at the point that the run hands back. The run itself can go on."""
+        cdef Method method = self.prover.method if exit == Exit.CONVERGED else self.method
+        cdef Bundle bundle = method.bundle
+        cdef Certificate certificate = self.certificate
         cdef int j
-        if exit == Exit.CONVERGED:
-            method = self.prover.method
-        elif method.bundle.dual.size == 0:  # The run ended before its first subgradient.
-            self.certificate.error = INFINITY
-        else:
-            for j in range(method.bundle.dual.size):
-                method.subproblem.errors[j] = abs(method.bundle.facts[j, <int>Fact.ERROR])
-            method.bundle.dual.normalize()
-            self.certificate.offer(method.bundle, &method.subproblem.errors[0], self.tolerance)
+        cdef double[::1] weights
+        if exit != Exit.CONVERGED:
+            certificate = self.blank_certificate()
+            if bundle.dual.size:
+                weights = bundle.dual.weights.copy()
+                for j in range(bundle.dual.size):
+                    method.subproblem.errors[j] = abs(bundle.facts[j, <int>Fact.ERROR])
+                bundle.dual.normalize()
+                certificate.offer(bundle, &method.subproblem.errors[0], self.tolerance)
+                bundle.dual.weights[:] = weights
         if exit == Exit.CONVERGED or exit == Exit.REGULARIZER_DOMINATES:
-            self.certificate.restate(&method.bundle.centre[0], method.bundle.value)
+            certificate.restate(&bundle.centre[0], bundle.value)
         else:
-            self.certificate.restate(&method.oracle.best_point[0], method.oracle.best_value)
-        return self.certificate
+            certificate.restate(&method.oracle.best_point[0], method.oracle.best_value)
+        return certificate
+
+    def hold_primals(self):
+        """Size what keeps primals, once the oracle has shown how large they are."""
+        self.method.bundle.hold_primals(self.method.oracle.width)
+        self.certificate.primals = self.blank_certificate().primals
+
+    def summon_judge(self):
+        self.prover = Prover(self.make_judge(), self.tolerance, self.certificate)
+        self.prover.method.bundle.hold_primals(self.method.oracle.width)
+
+    def release(self):
+        self.method.oracle.release()
+        self.monitor.observers = self.make_judge = None
+
+    cdef Certificate blank_certificate(self):
+        cdef Bundle bundle = self.method.bundle
+        cdef Certificate certificate = Certificate(
+            bundle.n, 0 if bundle.polyhedron is None else bundle.polyhedron.rows)
+        if bundle.width:
+            certificate.primals = np.zeros((bundle.components, bundle.width))
+        return certificate
 
     cdef int start(self, const double* x0) except -1:
         self.method.start(x0)
+        if self.method.oracle.width:
+            self.hold_primals()
         self.tolerance.start(self.method.bundle, self.method.first_length)
         self.mark, self.refuted_above = self.method.bundle.value, INFINITY
         if self.prover is not None:
@@ -130,7 +158,7 @@ cdef class Run:
         cdef VariableMetric judge
         cdef int verdict
         if self.prover is None:
-            self.prover = Prover(self.make_judge(), self.tolerance, self.certificate)
+            self.summon_judge()
         judge = self.prover.method
         judge.adopt(self.method)
         self.prover.start()

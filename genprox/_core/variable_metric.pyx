@@ -20,6 +20,7 @@ cdef double NEAR = 0.2
 cdef double GENTLY = 0.15
 cdef double WILD = 30
 cdef double GROWTH = 1.6
+cdef double GROUPED_GROWTH = 3  # A model for each group stays accurate much farther out.
 cdef double LEAP = 5
 cdef double RETREAT = 0.1
 # No step is more than this many times the longest descent step so far.
@@ -107,8 +108,9 @@ cdef class VariableMetric(Method):
         cdef double overshoot = fabs(self.trial.error) / decrease
         # Where the cuts rather than t limit the step, a larger t would only cost the QP digits.
         cdef double share = max(1 - self.subproblem.error / decrease, 0.0)
+        cdef double growth = GROWTH if self.bundle.components == 1 else GROUPED_GROWTH
         if self.agreement > GOOD:
-            return pow(GROWTH if self.agreement < EXACT else LEAP, share)
+            return pow(growth if self.agreement < EXACT else LEAP, share)
         if descent or overshoot < NEAR:
             return 1
         return RETREAT if overshoot > WILD else pow(NEAR / overshoot, GENTLY)

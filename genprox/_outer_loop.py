@@ -1,0 +1,99 @@
+"""What the two applications share: a Python loop whose steps are solves of their own."""
+
+import math
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from genprox._callback import adapt_callback
+from genprox._core.exits import Stop
+from genprox._core.oracle import Oracle
+from genprox._core.relaxation import Relaxation
+from genprox._progress import Progress, Row
+from genprox._result import MESSAGES, Certificate, Status, make_result
+from genprox._solver import Options
+from genprox._types import Array, Function, Result
+
+
+class OuterLoop(ABC):
+    """A subclass keeps `x` and `value` at its iterate, and raises Stop(status) to end the run.
+
+    Every call of the objective goes through `oracle`, whose limits also raise Stop.
+    """
+
+    def __init__(
+        self, solver: Options, oracle: Oracle, start: Array, callback: Function | None
+    ) -> None:
+        self.solver, self.oracle, self.shape = solver, oracle, start.shape
+        self.x, self.value, self.nit = start.flatten(), math.inf, 0
+        self.relaxation = Relaxation(solver.relaxation)
+        self.callback = None if callback is None else adapt_callback(callback)
+        self.progress = Progress(solver.history, solver.disp)
+        self.bound: tuple[Array, float, Certificate] | None = None
+
+    @abstractmethod
+    def start(self) -> None: ...
+
+    @abstractmethod
+    def iterate(self) -> None:
+        """Take one step, and call `record` for it."""
+
+    @abstractmethod
+    def conclude(self, status: Status) -> Result: ...
+
+    def run(self) -> Result:
+        result = None
+        try:
+            try:
+                self.start()
+                while self.solver.maxiter is None or self.nit < self.solver.maxiter:
+                    self.iterate()
+                status = Status.MAX_ITERATIONS
+            except Stop as stop:
+                status = Status(stop.args[0])
+            result = self.conclude(status)
+        except BaseException as error:
+            if self.value < math.inf:
+                result = self.conclude(Status.INTERRUPTED)
+            vars(error)["partial_result"] = result
+            raise
+        finally:
+            self.progress.finish(result)
+        return result
+
+    def record(self, weight: float, slope: Array, error: float, **extras: object) -> None:
+        self.nit += 1
+        calls = self.oracle.calls
+        self.progress.add(Row(self.value, calls, "outer", weight, math.hypot(*slope), error, 0))
+        if self.callback is not None:
+            x = self.x.reshape(self.shape).copy()
+            try:
+                self.callback(make_result(x=x, fun=self.value, nit=self.nit, nfev=calls, **extras))
+            except StopIteration:
+                raise Stop(Status.CALLBACK) from None
+
+    def result(self, status: Status, x: Array, value: float, **extras: object) -> Result:
+        """The usual fields. `bound` is the latest (point, value, certificate), restated at x."""
+        certificate = Certificate(np.zeros(self.shape), math.inf, 0.0)
+        if self.bound is not None:
+            point, level, old = self.bound
+            error = max(old.error + (value - level) - float(old.subgradient @ (x - point)), 0.0)
+            radius = old.radius + float(np.linalg.norm(x - point))
+            certificate = Certificate(old.subgradient.reshape(self.shape), error, radius)
+        return make_result(
+            x=x.reshape(self.shape).copy(),
+            fun=value,
+            success=status == Status.CONVERGED,
+            status=status,
+            message=MESSAGES[status],
+            nit=self.nit,
+            nfev=self.oracle.calls,
+            certificate=certificate,
+            **extras,
+        )
+
+
+def pass_on_limits(inner: Result) -> None:
+    """An inner solve reports the outer oracle's limits as its own status."""
+    if inner.status in (Status.MAX_CALLS, Status.MAX_TIME):
+        raise Stop(inner.status)

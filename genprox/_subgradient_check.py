@@ -1,0 +1,118 @@
+"""Compares subgradients with one-sided differences."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from genprox._core.oracle import Oracle
+from genprox._problem import UNLIMITED, Problem, make_oracle, read_start, restrict
+from genprox._types import Array, Function, Jacobian
+
+NEARBY = 1e-3
+SHORTER = (1e-6, 1e-8, 1e-10)
+LONGER = (1e-4, 1e-2, 1.0)
+SLACK = 1e-4
+
+
+@dataclass(frozen=True)
+class Check:
+    """The outcome of a check: true if nothing was found, and readable with `print`.
+
+    `coordinates` lists the wrong entries of a subgradient, as indices into the flattened x.
+    """
+
+    ok: bool
+    message: str
+    coordinates: tuple[int, ...] = ()
+
+    def __bool__(self) -> bool:
+        return self.ok
+
+    def __str__(self) -> str:
+        return self.message
+
+
+def check_subgradient(
+    fun: Function,
+    x: ArrayLike,
+    args: Any = (),
+    jac: Jacobian = True,
+    *,
+    bounds: Any = None,
+    samples: int = 3,
+) -> Check:
+    """Find the coordinates in which a subgradient disagrees with the function's values.
+
+    The arguments are those of `minimize`. The check runs at x and at `samples` points close by,
+    where a kink at x cannot hide a fault, and costs about 2n calls for each point. At a kink, any
+    slope between those of its two sides passes.
+    """
+    if not jac:
+        raise ValueError("there is no subgradient to check: jac must be True or a callable")
+    problem = Problem(fun, read_start(x), args, jac, None, bounds, [])
+    problem, region = restrict(problem, (-math.inf, math.inf))
+    oracle, centre = make_oracle(problem, region, UNLIMITED, None), problem.start.ravel()
+    limits = np.array([[-np.inf], [np.inf]]).repeat(centre.size, 1)
+    if region is not None:
+        limits = np.array([region.lower, region.upper])
+    sizes = np.where(centre == 0, 1.0, np.abs(centre))
+    moves = NEARBY * sizes * np.random.default_rng(0).uniform(-1, 1, (samples, centre.size))
+    probes = [_Probe(oracle, y, sizes, limits) for y in [centre, *np.clip(centre + moves, *limits)]]
+    if probes[0].slope is None:
+        raise ValueError("the value or the subgradient of fun at x is not finite")
+    probes = [probe for probe in probes if probe.slope is not None]
+    single = all(abs(p.value) < 1e38 and p.value == float(np.float32(p.value)) for p in probes[1:])
+    epsilon = float(np.finfo(np.float32 if single and probes[1:] else float).eps)
+
+    faults = {}
+    for i in range(centre.size):
+        claims = [(probe.claim(i), *probe.measure(i, epsilon)) for probe in probes]
+        # Where several kinks meet, a subgradient at x may stem from any piece around it.
+        claims[0] = claims[0][0], min(c[1] for c in claims), max(c[2] for c in claims)
+        for claim, low, high in claims:
+            if not low <= claim <= high:
+                faults[i] = f"  {i}: it is {claim:.6g}, but the slope is {(low + high) / 2:.6g}"
+    if not faults:
+        return Check(True, "The subgradient agrees with the function's values at and near x.")
+    title = f"The subgradient is wrong at or near x in {len(faults)} of {centre.size} coordinates:"
+    return Check(False, "\n".join([title, *list(faults.values())[:20]]), tuple(faults))
+
+
+class _Probe:
+    def __init__(self, oracle: Oracle, x: Array, sizes: Array, limits: Array) -> None:
+        self.oracle, self.x, self.sizes, self.limits = oracle, x, sizes, limits
+        self.value, self.slope = oracle(x)
+        # The size of the terms that f is probably summed from, which sets its rounding error.
+        self.terms = 0.0 if self.slope is None else abs(self.value) + np.abs(self.slope) @ np.abs(x)
+
+    def claim(self, i: int) -> float:
+        return math.nan if self.slope is None else float(self.slope[i])
+
+    def measure(self, i: int, epsilon: float) -> tuple[float, float]:
+        """The range of slopes along coordinate i, from the shortest steps that beat rounding."""
+        ranges = []
+        for share in SHORTER + LONGER:
+            if share in LONGER and ranges:
+                break
+            step = share * self.sizes[i]
+            slopes, noise = self._one_sided(i, step), 30 * epsilon * self.terms / step
+            size = max(map(abs, [*slopes, self.claim(i)]))
+            if slopes and noise <= 0.01 * size:
+                ranges.append((min(slopes) - noise - SLACK * size, max(slopes) + noise + SLACK * size))
+                if ranges[-1][0] <= self.claim(i) <= ranges[-1][1]:
+                    return ranges[-1]
+        return ranges[0] if ranges else (-math.inf, math.inf)
+
+    def _one_sided(self, i: int, step: float) -> list[float]:
+        """Both difference quotients, or none: one alone says nothing at a kink."""
+        slopes = []
+        for move in -step, step:
+            y = self.x.copy()
+            y[i] += move
+            if y[i] == self.x[i] or not self.limits[0, i] <= y[i] <= self.limits[1, i]:
+                return []
+            slopes.append((self.oracle(y)[0] - self.value) / (y[i] - self.x[i]))
+        return slopes if np.isfinite(slopes).all() else []

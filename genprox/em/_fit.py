@@ -1,0 +1,177 @@
+"""Recursion (5) of the report: proximal steps on a likelihood, with a Kullback regularizer."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from genprox._constraints import has_nonlinear, read_constraints
+from genprox._core.exits import Stop
+from genprox._methods import InnerSolver
+from genprox._outer_loop import OuterLoop, pass_on_limits
+from genprox._problem import UNLIMITED, Problem, make_oracle, read_start, restrict
+from genprox._result import Certificate, Status
+from genprox._solver import Options
+from genprox._types import Array, Function, Relaxation, Result
+from genprox.em._model import Collapse, Model
+from genprox.em._step import Pass, Stepper
+
+LOWERING = 0.25
+# The share of a step's decrease that may be left, and the passes it may take: under "auto", where
+# only the limit matters, and under a λ that the user chose.
+LOOSE, LOOSE_PASSES = 0.1, 20
+TIGHT, TIGHT_PASSES = 1e-10, 200
+# EM can creep, so a step counts as the last only when its decrease is far below the tolerance.
+SETTLED = 1e-5
+
+
+def fit(
+    model: Model,
+    x0: ArrayLike,
+    relaxation: Relaxation = "auto",
+    *,
+    tol: float | None = None,
+    callback: Function | None = None,
+    options: Mapping[str, Any] | None = None,
+    **more_options: Any,
+) -> Result:
+    """Maximize a likelihood by Kullback-proximal steps.
+
+    `relaxation` is λ: 1 gives plain EM, smaller values longer steps, and "auto" lowers it from 1.
+    The other options are `maxfev`, `maxiter`, `maxtime`, `qp`, `history` and `disp`, as keywords
+    or in `options`. In the result, `fun` is the negative log-likelihood, `nit` counts proximal
+    steps and `nfev` passes over the data.
+    """
+    if not isinstance(model, Model):
+        raise TypeError("model must have the methods expect, maximize and surrogate")
+    settings = {"relaxation": relaxation} | ({} if tol is None else {"tol": tol})
+    chosen = Options(**settings | more_options | dict(options or {}))
+    return KullbackLoop(chosen, model, read_start(x0), callback).run()
+
+
+class KullbackLoop(OuterLoop):
+    def __init__(
+        self, options: Options, model: Model, start: Array, callback: Function | None
+    ) -> None:
+        flat = start.ravel()
+        bounds, given = model.feasible_set(flat) if hasattr(model, "feasible_set") else (None, ())
+        self.model, self.constraints = model, read_constraints(given, flat.size)
+        if has_nonlinear(self.constraints):
+            raise ValueError("a model's feasible_set may hold bounds and linear constraints only")
+        problem = Problem(self._expect, flat, (), True, None, bounds, self.constraints)
+        problem, self.region = restrict(problem, (-math.inf, math.inf))
+        oracle = make_oracle(problem, self.region, options.maxfev, options.maxtime)
+        super().__init__(options, oracle, problem.start.reshape(start.shape), callback)
+        self.stepper = Stepper(model, self._evaluate, self.region)
+        self.refuting_value, self.reason = math.inf, ""
+
+    def start(self) -> None:
+        centre = self._evaluate(self.x)
+        if centre is None:
+            raise ValueError("the likelihood at x0 is zero, or it or its gradient is not finite")
+        self._move(centre)
+
+    def iterate(self) -> None:
+        try:
+            self._step()
+        except Collapse as collapse:
+            self.reason = f" {collapse}"
+            raise Stop(Status.DEGENERATE) from None
+
+    def conclude(self, status: Status) -> Result:
+        x, value = self.x, self.value
+        if status in (Status.MAX_CALLS, Status.MAX_TIME, Status.INTERRUPTED):
+            x, value = np.array(self.oracle.best_point), self.oracle.best_value
+        result = self.result(status, x, value)
+        result["message"] += self.reason
+        return result
+
+    def _step(self) -> None:
+        automatic, before = self.relaxation.automatic, self.value
+        weight = LOWERING**self.nit if automatic else self.relaxation.at(self.nit + 1)
+        promise = self.solver.tol * (1 + abs(before))
+        target = self.model.maximize(self.centre.statistics)  # Also tells of a collapse.
+        if np.shape(target) != self.x.shape:
+            raise ValueError(f"maximize returned the shape {np.shape(target)}, not {self.x.shape}")
+        if weight > 1:
+            point = self._long_step(weight)
+        else:
+            slack, most = (LOOSE, LOOSE_PASSES) if automatic else (TIGHT, TIGHT_PASSES)
+            point = self.stepper.step(self.centre, weight, slack, 0.1 * SETTLED * promise, most)
+        if point.value <= before:  # Only rounding can make it otherwise.
+            self._move(point)
+        self.record(weight, self.centre.gradient, 0.0)
+        # After this many passes, the default method's exact handling of bounds wins.
+        slow = automatic and self.oracle.calls > 50 + 2 * self.x.size
+        if slow or before - self.value <= SETTLED * promise:
+            self._judge(promise, stuck=self.value == before)
+
+    def _long_step(self, weight: float) -> Pass:
+        """For λ > 1 a blend of statistics can be invalid, so the default method takes the step."""
+        statistics = self.centre.statistics
+
+        def objective(y: Array) -> tuple[float, Array | None]:
+            data = self._evaluate(y)
+            if data is None:
+                return math.nan, None
+            value, slope = self.model.surrogate(y, statistics)
+            return (1 - weight) * data.value + weight * value, (
+                (1 - weight) * data.gradient + weight * np.asarray(slope)
+            )
+
+        inner = self._minimize(objective, 1e-14)
+        return self._evaluate(inner.x) or self.centre
+
+    def _judge(self, promise: float, stuck: bool) -> None:
+        """Put x to the test of the default method, which is the step with λ = 0.
+
+        Under "auto" that step is taken. Otherwise it is abandoned once it has refuted x.
+        """
+        automatic, goal = self.relaxation.automatic, self.value - promise
+        if not stuck and goal > self.refuting_value:
+            return
+
+        def refute(intermediate_result: Result) -> None:
+            if not automatic and intermediate_result.fun < goal:
+                raise StopIteration
+
+        inner = self._minimize(self.oracle, self.solver.tol, refute)
+        if inner.status == Status.CALLBACK:
+            self.refuting_value = inner.fun
+            if stuck:
+                raise Stop(Status.REGULARIZER_DOMINATES)
+            return
+        moved = inner.fun < self.value - SETTLED * promise
+        if moved:
+            self._move(self._evaluate(inner.x) or self.centre)
+        self.bound = inner.x, inner.fun, inner.certificate
+        if moved and automatic:
+            self.record(0.0, inner.certificate.subgradient, inner.certificate.error)
+        if not inner.success:
+            self.model.maximize(self.centre.statistics)  # A collapse is the likeliest cause.
+        raise Stop(inner.status)
+
+    def _minimize(self, fun: Function, tol: float, callback: Function | None = None) -> Result:
+        solver = InnerSolver(tol=tol, qp=self.solver.qp, maxfev=UNLIMITED)
+        limits = {"bounds": self.region and self.region.as_bounds(), "constraints": self.constraints}
+        inner = solver.minimize(fun, self.x, jac=True, callback=callback, **limits)
+        pass_on_limits(inner)
+        return inner
+
+    def _expect(self, x: Array) -> tuple[Any, Any]:
+        answer = self.model.expect(x)
+        if not isinstance(answer, tuple) or len(answer) != 3:
+            raise TypeError("expect must return (value, gradient, statistics)")
+        self.statistics = answer[2]
+        return answer[:2]
+
+    def _evaluate(self, x: Array) -> Pass | None:
+        x = np.array(x, dtype=float)
+        value, gradient = self.oracle(x) if np.isfinite(x).all() else (math.nan, None)
+        return None if gradient is None else Pass(x, value, gradient, np.array(self.statistics))
+
+    def _move(self, point: Pass) -> None:
+        self.centre, self.x, self.value = point, point.x, point.value
+        self.bound = point.x, point.value, Certificate(point.gradient, 0.0, 0.0)

@@ -1,0 +1,190 @@
+"""Sums of components, primal recovery, and executors."""
+
+import logging
+import os
+import time
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from functools import partial
+from multiprocessing import get_context
+
+import numpy as np
+import pytest
+import scipy.optimize
+from distributed import Client, LocalCluster
+from scipy.optimize import Bounds
+
+import genprox
+from benchmarks.problems.block_lp import BlockProgram
+from genprox import Sum
+from tests.support import METHODS, pyramid
+
+PROGRAM = BlockProgram(6, rows=5)
+
+
+def dual(fun, rows=5, **settings):
+    return genprox.minimize(fun, np.zeros(rows), jac=True, bounds=Bounds(0, np.inf), **settings)
+
+
+def assert_recovered(program, result):
+    z, optimum = np.hstack(result.primal), program.optimum()
+    assert result.success
+    assert -result.fun == pytest.approx(optimum, rel=1e-6)
+    assert program.cost @ z == pytest.approx(optimum, rel=1e-5)
+    assert program.violation(z) <= 1e-5
+
+
+def assert_identical(result, expected):
+    assert (result.fun, result.nfev, result.success) == (expected.fun, expected.nfev, True)
+    np.testing.assert_array_equal(result.x, expected.x)
+    np.testing.assert_array_equal(result.primal, expected.primal)
+
+
+@pytest.mark.parametrize("blocks", [12, 120])
+def test_a_sum_halves_the_rounds_and_recovers_the_primal(blocks):
+    rounds = np.zeros(2)
+    for seed in range(4):
+        program = BlockProgram(blocks, seed=seed)
+        for k, fun in enumerate([Sum(program.blocks), program.undivided]):
+            assert_recovered(program, result := dual(fun, 25))
+            rounds[k] += result.nfev
+    assert rounds[0] <= 0.5 * rounds[1]
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("regularizer", ["quadratic", "l1"])
+def test_every_method_recovers_the_primal(method, regularizer):
+    assert_recovered(PROGRAM, dual(Sum(PROGRAM.blocks), method=method, regularizer=regularizer))
+
+
+@pytest.mark.parametrize("bundle_size", [3, 7, 18])
+def test_primal_stays_right_through_aggregation(bundle_size):
+    """The subgradient is an affine function of the primal, so their combinations must agree."""
+    options = {"bundle_size": bundle_size, "maxfev": 12}
+    program = BlockProgram(6, rows=25)
+    result = genprox.minimize(Sum(program.blocks), np.ones(25), options=options)
+    slack = program.allowance - program.usage @ np.hstack(result.primal)
+    np.testing.assert_allclose(result.certificate.subgradient, slack, atol=1e-10)
+
+
+def test_components_as_people_write_them():
+    buffer, calls = np.zeros(3), []
+
+    def sloppy(k, x, shift):
+        calls.append(k)
+        x -= shift * k
+        value, buffer[:] = pyramid(x)
+        return [[np.array(value), buffer], (value, buffer, None), (value, buffer, np.eye(2))][k]
+
+    total = Sum(partial(sloppy, k) for k in range(3))
+    result = scipy.optimize.minimize(total, np.zeros(3), (1.0,), genprox.VariableMetricBundle(), True)
+    assert len(calls) == 3 * result.nfev
+    assert result.fun == pytest.approx(9) == total(result.x, 1.0)[0]
+    assert result.primal[:2] == [None, None]
+    np.testing.assert_allclose(result.primal[2], np.eye(2))
+
+
+def test_non_finite_component_shortens_the_step():
+    fence = lambda x: (0.0, 0 * x) if x[2] < 3.01 else (np.inf, None)  # noqa: E731
+    assert genprox.minimize(Sum([pyramid, fence]), [9, 9, -9]).fun == pytest.approx(1)
+
+
+def test_many_components_are_grouped():
+    centres = np.random.default_rng(0).normal(size=(1001, 2))
+    components = [lambda x, c=c: (np.abs(x - c).sum(), np.sign(x - c)) for c in centres]
+    result = genprox.minimize(Sum(components), [5, 5], options={"history": True})
+    assert result.fun == pytest.approx(np.abs(centres - np.median(centres, 0)).sum(), rel=1e-6)
+    assert result.history["bundle_size"].max() < 400
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: Sum([]), "at least one"),
+        (lambda: Sum(pyramid), "sequence"),
+        (lambda: Sum([pyramid, 3]), "component 1 must be callable"),
+        (lambda: Sum([pyramid], 4), "executor"),
+        (lambda: genprox.minimize(Sum([pyramid]), np.ones(3), jac=abs), "leave jac out"),
+        (lambda: dual(Sum([pyramid, lambda x: (1.0, x[:1])]), 3), "component 1: .* shape"),
+        (lambda: dual(Sum([lambda x: 1.0]), 3), "component 0: .* missing"),
+        (lambda: dual(lambda x: (*pyramid(x), x[x > 0]), 3), "one shape"),
+        (lambda: dual(lambda x: (*pyramid(x), [np.nan]), 3), "primal is not finite"),
+    ],
+)
+def test_bad_input_is_named(call, message):
+    with pytest.raises((TypeError, ValueError), match=message):
+        call()
+
+
+def test_order_of_finishing_does_not_matter():
+    def delayed(block, x):
+        time.sleep(0.003 * np.random.default_rng().random())
+        return block(x)
+
+    with ThreadPoolExecutor(6) as executor:
+        result = dual(Sum([partial(delayed, block) for block in PROGRAM.blocks], executor))
+    assert_identical(result, dual(Sum(PROGRAM.blocks)))
+
+
+def test_process_pool():
+    with ProcessPoolExecutor(2, get_context("spawn")) as executor:
+        assert_identical(dual(Sum(PROGRAM.blocks, executor)), dual(Sum(PROGRAM.blocks)))
+
+
+@pytest.fixture(scope="module")
+def client():
+    quiet = {"dashboard_address": None, "silence_logs": logging.CRITICAL}
+    cluster = LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", **quiet)
+    with cluster, Client(cluster) as client:
+        yield client
+
+
+@pytest.mark.parametrize("kind", ["serial", "threads", "dask"])
+@pytest.mark.parametrize("error", [ValueError("no plan"), KeyError("plan")], ids=repr)
+def test_exception_names_its_component(request, kind, error):
+    def failing(x):
+        if x.any():
+            raise type(error)(*error.args)
+        return 0.0, x
+
+    with ThreadPoolExecutor(2) as threads:
+        executor = {"serial": None, "threads": threads}.get(kind)
+        executor = request.getfixturevalue("client") if kind == "dask" else executor
+        with pytest.raises(type(error), match="component 6") as caught:
+            dual(Sum([*PROGRAM.blocks, failing], executor))
+    assert caught.value.component == 6
+    assert caught.value.partial_result.nfev == 2
+
+
+def test_dask_equals_serial_and_sends_data_once(client, tmp_path):
+    log = str(tmp_path / "loads")
+
+    class Counted:
+        def __init__(self, block):
+            self.block = block
+
+        def __setstate__(self, state):
+            vars(self).update(state)
+            with open(log, "a") as file:
+                file.write("x")
+
+        def __call__(self, x):
+            return self.block(x)
+
+    result = dual(Sum(map(Counted, PROGRAM.blocks), client))
+    assert_identical(result, dual(Sum(PROGRAM.blocks)))
+    assert result.nfev > 10
+    assert 6 <= os.path.getsize(log) <= 6 * 3  # A worker that steals a task needs its own copy.
+
+
+def test_dask_survives_a_lost_worker(client, tmp_path):
+    marker, first = str(tmp_path / "killed"), PROGRAM.blocks[0]
+
+    def fatal_once(x):
+        if x.any() and not os.path.exists(marker):
+            open(marker, "w").close()
+            os._exit(1)
+        return first(x)
+
+    result = dual(Sum([fatal_once, *PROGRAM.blocks[1:]], client))
+    assert os.path.exists(marker)
+    assert_identical(result, dual(Sum(PROGRAM.blocks)))
