@@ -18,7 +18,9 @@ def kink(centre: np.ndarray, x: np.ndarray) -> tuple[float, np.ndarray]:
 
 def seconds_per_round(components: list, executor: object = None) -> float:
     started = time.perf_counter()
-    result = genprox.minimize(genprox.Sum(components, executor), np.ones(10), options={"maxfev": 12})
+    result = genprox.minimize(
+        genprox.Sum(components, executor), np.ones(10), options={"maxfev": 12}
+    )
     return (time.perf_counter() - started) / result.nfev
 
 
@@ -74,7 +76,9 @@ class DaskWorkers:
             centres = np.random.default_rng(0).normal(size=(16, 10))
             components = [partial(slow_kink, centre) for centre in centres]
             quiet = {"dashboard_address": None, "silence_logs": logging.ERROR}
-            cluster = LocalCluster(n_workers=workers, threads_per_worker=1, host="127.0.0.1", **quiet)
+            cluster = LocalCluster(
+                n_workers=workers, threads_per_worker=1, host="127.0.0.1", **quiet
+            )
             with cluster, Client(cluster) as client:
                 client.run(exec, "import genprox")
                 return seconds_per_round(components, client)

@@ -25,7 +25,9 @@ def _check_value(name: str, value: Any, kind: type, double: Any) -> None:
         )
     array: Any = value
     if np.prod(array.shape) != 1:
-        raise ValueError(f"the value of fun must be a scalar, but its shape is {tuple(array.shape)}")
+        raise ValueError(
+            f"the value of fun must be a scalar, but its shape is {tuple(array.shape)}"
+        )
     if array.dtype != double:
         raise TypeError(f"fun must compute in float64, but its value is {array.dtype}")
 

@@ -51,7 +51,9 @@ class BundleSolver(Solver):
             check_between("bundle_size", self.bundle_size, 0, MOST_CUTS + 1)
             check_limit("bundle_size", self.bundle_size, 3)
         if not isinstance(self.warm_start, State | str | PathLike | None):
-            raise TypeError(f"warm_start must be a State or its file's path, not {self.warm_start!r}")
+            raise TypeError(
+                f"warm_start must be a State or its file's path, not {self.warm_start!r}"
+            )
         if not isinstance(self.checkpoint, str | PathLike | None):
             raise TypeError(f"checkpoint must be a path, not {self.checkpoint!r}")
 

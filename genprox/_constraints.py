@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 from scipy.sparse import csr_array, issparse
 
-from genprox._checks import unknown_name
+from genprox._checks import check_callable, check_choice
 from genprox._core.oracle import real_array
 from genprox._types import Array, Function
 
@@ -85,25 +85,23 @@ def _read_one(given: Any, n: int, name: str) -> Linear | Nonlinear:
     if isinstance(given, LinearConstraint):
         return _read_linear(given, n, name)
     if isinstance(given, NonlinearConstraint):
-        fun, jac, args, lower, upper = given.fun, given.jac, (), given.lb, given.ub
-    elif isinstance(given, Mapping):
-        for key in given:
-            if key not in (keys := ("type", "fun", "jac", "args")):
-                raise ValueError(unknown_name(f"key of {name}", key, keys))
-        kind = str(given.get("type")).lower()
-        if kind not in ("eq", "ineq"):
-            raise ValueError(unknown_name(f"type of {name}", given.get("type"), ["eq", "ineq"]))
-        fun, jac, args = given.get("fun"), given.get("jac"), given.get("args", ())
-        lower, upper = 0.0, 0.0 if kind == "eq" else np.inf
-    else:
+        return _read_nonlinear(given.fun, given.jac, (), (given.lb, given.ub), name)
+    if not isinstance(given, Mapping):
         raise TypeError(
             f"{name} must be a LinearConstraint, a NonlinearConstraint or a dictionary, "
             f"not {type(given).__name__}"
         )
-    if not callable(fun):
-        raise TypeError(f"the fun of {name} must be callable, not {fun!r}")
+    for key in given:
+        check_choice(f"key of {name}", key, ["type", "fun", "jac", "args"])
+    check_choice(f"type of {name}", kind := str(given.get("type")).lower(), ["eq", "ineq"])
+    limits = 0.0, 0.0 if kind == "eq" else np.inf
+    return _read_nonlinear(given.get("fun"), given.get("jac"), given.get("args", ()), limits, name)
+
+
+def _read_nonlinear(fun: Any, jac: Any, args: Any, limits: tuple[Any, Any], name: str) -> Nonlinear:
+    check_callable(f"the fun of {name}", fun)
     args = tuple(args) if isinstance(args, tuple | list) else (args,)
-    return Nonlinear(fun, jac if callable(jac) else None, args, lower, upper)
+    return Nonlinear(fun, jac if callable(jac) else None, args, *limits)
 
 
 def _read_linear(given: Any, n: int, name: str) -> Linear:

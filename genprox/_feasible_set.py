@@ -30,7 +30,9 @@ class FeasibleSet:
         self.lower, self.upper = np.maximum(lower, domain[0]), np.minimum(upper, domain[1])
         if (lower >= domain[1]).any() or (upper <= domain[0]).any():
             raise ValueError(f"the feasible set is empty: the bounds exclude the domain {domain}")
-        self.matrix = csr_array(vstack([csr_array((0, lower.size)), *(c.matrix for c in constraints)]))
+        self.matrix = csr_array(
+            vstack([csr_array((0, lower.size)), *(c.matrix for c in constraints)])
+        )
         self.row_lower = np.concatenate([[], *(linear.lower for linear in constraints)])
         self.row_upper = np.concatenate([[], *(linear.upper for linear in constraints)])
         if min(self.matrix.shape) > MOST_BINDING_ROWS:
@@ -100,8 +102,9 @@ class FeasibleSet:
         return np.split(multipliers, np.cumsum(self.sizes))[:-1]
 
     def _any_point(self, lower: Array, upper: Array) -> Array:
-        box = np.column_stack([lower, upper])
-        found = linprog(np.zeros(lower.size), A_ub=self.normals, b_ub=self.limits, bounds=box)
+        box: Any = np.column_stack([lower, upper])
+        normals: Any = self.normals
+        found = linprog(np.zeros(lower.size), A_ub=normals, b_ub=self.limits, bounds=box)
         if found.x is not None:
             y = project(found.x, lower, upper, self.normals, self.limits, self.even_weights)
             if y is not None:

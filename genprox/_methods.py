@@ -51,20 +51,21 @@ class VariableMetricBundle(BundleSolver):
         return None if quadratic and self.relaxation == "auto" else super()._kernel(shape)
 
     def _make_method(self, setting: Setting) -> Method:
-        if self.metric == "dense" and setting.oracle.n > LARGEST_DENSE:
+        n = setting.oracle.n
+        if self.metric == "dense" and n > LARGEST_DENSE:
             raise ValueError(
-                f'metric="dense" is limited to {LARGEST_DENSE} variables, and x0 has {setting.oracle.n}. '
+                f'metric="dense" is limited to {LARGEST_DENSE} variables, and x0 has {n}. '
                 'Use metric="limited" or "auto".'
             )
-        parts = self._parts(setting, self._learned_metric(setting.oracle.n))
+        parts = self._parts(setting, self._learned_metric(n))
         return variable_metric.VariableMetric(*parts)
 
 
 @dataclass(frozen=True, kw_only=True)
 class InnerSolver(VariableMetricBundle):
-    """The default method inside an outer loop, whose iterates should not leap to another basin."""
+    """The default method inside an outer loop, with its first step shortened to a share."""
 
-    first_share: float = 1e-3
+    first_share: float
 
     def _make_method(self, setting: Setting) -> Method:
         method = super()._make_method(setting)

@@ -7,16 +7,15 @@ from typing import Any
 import numpy as np
 
 from genprox._bundle_solver import DENSE_UP_TO
-from genprox._constraints import Linear, Nonlinear
+from genprox._constraints import Nonlinear
 from genprox._core.exits import Stop
-from genprox._methods import InnerSolver
 from genprox._nonlinear import Sides
-from genprox._outer_loop import OuterLoop, pass_on_limits
+from genprox._outer_loop import OuterLoop
 from genprox._penalties import Penalty
-from genprox._problem import UNLIMITED, Problem, make_oracle, restrict
+from genprox._problem import Problem
 from genprox._result import Status
 from genprox._solver import Solver
-from genprox._types import Array, Function, Result
+from genprox._types import Array, Result
 
 FIRST_WEIGHT = 0.1
 LOWERING = 0.1
@@ -48,23 +47,21 @@ class MultiplierMethod(Solver):
 
 class MultiplierLoop(OuterLoop):
     def __init__(self, solver: MultiplierMethod, problem: Problem) -> None:
-        problem, self.region = restrict(problem, (-math.inf, math.inf))
-        oracle = make_oracle(problem, self.region, solver.maxfev, solver.maxtime)
-        super().__init__(solver, oracle, problem.start, problem.callback)
-        self.problem, self.penalty = problem, Penalty(solver.regularizer)
-        self.linear = [item for item in problem.constraints if isinstance(item, Linear)]
+        super().__init__(solver, problem)
+        self.constraint_count, self.penalty = len(problem.constraints), Penalty(solver.regularizer)
         nonlinear = {k: c for k, c in enumerate(problem.constraints) if isinstance(c, Nonlinear)}
-        self.sides = Sides(nonlinear, problem.start, self.region)
+        self.sides = Sides(nonlinear, self.x.reshape(self.shape), self.region)
         self.g = self.sides(self.x)
         self.multipliers = self.estimates = np.zeros(self.g.size)
         self.linear_multipliers = [np.zeros(item.lower.size) for item in self.linear]
         self.best: tuple[tuple[float, float], Array, Array] | None = None
-        exact = oracle.differences is None and not self.sides.differenced
-        polish = exact and self.x.size <= DENSE_UP_TO
-        self.final_tol = solver.tol * (FINAL_INNER_SHARE if polish else 1)
+        exact = self.oracle.differences is None and not self.sides.differenced
+        self.final_tol = solver.tol * (
+            FINAL_INNER_SHARE if exact and self.x.size <= DENSE_UP_TO else 1
+        )
         self.inner_tol = FIRST_INNER_TOL if self.relaxation.automatic else 0.0
         self.residuals = np.full(self.g.size, np.inf)
-        self.least_residual = math.inf
+        self.least_residual, self.polish = math.inf, 1.0
         self.idle_steps = self.infeasible_steps = self.faults = 0
 
     def start(self) -> None:
@@ -91,9 +88,9 @@ class MultiplierLoop(OuterLoop):
 
     def iterate(self) -> None:
         if not self.relaxation.automatic:
-            self.weights = np.full(self.g.size, self.relaxation.at(self.nit + 1))
+            self.weights = np.full(self.g.size, self.polish * self.relaxation.at(self.nit + 1))
         tol = max(self.inner_tol, self.final_tol)
-        inner = self._minimize(self._lagrangian, tol, 1e-2 if self.nit else 1.0)
+        inner = self.solve_inner(self._lagrangian, tol, 1e-2 if self.nit else 1.0)
         g = self.sides(inner.x)
         if inner.status == Status.UNBOUNDED:
             return self._stiffen(inner.x, g)
@@ -104,7 +101,7 @@ class MultiplierLoop(OuterLoop):
         if not inner.success and tol < self.solver.tol:
             self.final_tol = self.solver.tol
         penalties = self.penalty(g, self.multipliers, self.weights, self.sides.equality)[0]
-        violation = self._violation(self.g)
+        violation, ascent = self._violation(self.g), (inner["primal"] - self.multipliers) @ g
         self.x, self.g, self.value = inner.x, g, self._objective(inner.x, g)[0]
         self._update_multipliers(inner)
         slope, error = inner.certificate.subgradient, inner.certificate.error
@@ -115,6 +112,9 @@ class MultiplierLoop(OuterLoop):
         residuals = np.maximum(self.sides.violations(g) / self.allowed, gaps)
         if inner.success and tol <= self.final_tol and (residuals <= 1).all():
             raise Stop(Status.CONVERGED)
+        # Under a soft penalty, values of f cannot resolve the last digits of the constraints.
+        if abs(ascent) <= 0.01 * promise and (residuals > 1).any():
+            self.polish *= LOWERING
         self._adapt(residuals, violation)
         return None
 
@@ -144,15 +144,10 @@ class MultiplierLoop(OuterLoop):
         value, slope = self._objective(x, g) if np.abs(g).max(initial=0) < 1e100 else (0, None)
         if slope is None:
             return math.nan, None
-        penalties, multipliers = self.penalty(g, self.multipliers, self.weights, self.sides.equality)
+        penalties, multipliers = self.penalty(
+            g, self.multipliers, self.weights, self.sides.equality
+        )
         return value + penalties.sum(), slope + self.sides.gradient(x, multipliers), multipliers
-
-    def _minimize(self, fun: Function, tol: float, first_share: float) -> Result:
-        solver = InnerSolver(tol=tol, qp=self.solver.qp, first_share=first_share, maxfev=UNLIMITED)
-        bounds = self.region and self.region.as_bounds()
-        inner = solver.minimize(fun, self.x, jac=True, bounds=bounds, constraints=self.linear)
-        pass_on_limits(inner)
-        return inner
 
     def _update_multipliers(self, inner: Result) -> None:
         # No penalty is positive at a feasible point, so a bound on the Lagrangian bounds f there.
@@ -205,7 +200,7 @@ class MultiplierLoop(OuterLoop):
         if self._violation(self.g) <= 1:
             return
         solver_tol = 0.01 * float((self.allowed / self.sizes).min())
-        inner = self._minimize(largest, max(solver_tol, 1e-12), 1.0)
+        inner = self.solve_inner(largest, max(solver_tol, 1e-12), 1.0)
         g = self.sides(inner.x)
         infeasible = inner.success and self._violation(g) > 100
         if infeasible or self.relaxation.automatic:
@@ -221,7 +216,7 @@ class MultiplierLoop(OuterLoop):
         combined, linear = self.sides.combine(self.estimates), iter(self.linear_multipliers)
         multipliers = [
             combined[self.sides.spans[k]] if k in self.sides.spans else next(linear)
-            for k in range(len(self.problem.constraints))
+            for k in range(self.constraint_count)
         ]
         worst = self.sides.violations(g).max(initial=self.region.violation(x) if self.region else 0)
         return {"multipliers": multipliers, "maxcv": float(worst)}

@@ -28,7 +28,9 @@ class Sides:
             values = self._call(k, start.ravel())
             if not np.isfinite(values).all():
                 raise ValueError(f"the value of constraint {k} at x0 is not finite")
-            limits = read_limits(constraint.lower, constraint.upper, values.shape, f"constraint {k}")
+            limits = read_limits(
+                constraint.lower, constraint.upper, values.shape, f"constraint {k}"
+            )
             lowers.append(limits[0])
             uppers.append(limits[1])
             self.spans[k], count = slice(count, count + values.size), count + values.size
@@ -45,7 +47,7 @@ class Sides:
 
     def __call__(self, x: Array) -> Array:
         values = np.concatenate([[], *(self._call(k, x) for k in self.constraints)])
-        return self.signs * (values[self.rows] - self.limits)
+        return np.asarray(self.signs * (values[self.rows] - self.limits))
 
     def violations(self, g: Array) -> Array:
         return np.where(self.equality, np.abs(g), np.maximum(g, 0))

@@ -6,9 +6,11 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from genprox._callback import adapt_callback
+from genprox._constraints import Linear
 from genprox._core.exits import Stop
-from genprox._core.oracle import Oracle
 from genprox._core.relaxation import Relaxation
+from genprox._methods import InnerSolver
+from genprox._problem import UNLIMITED, Problem, make_oracle, restrict
 from genprox._progress import Progress, Row
 from genprox._result import MESSAGES, Certificate, Status, make_result
 from genprox._solver import Options
@@ -21,13 +23,14 @@ class OuterLoop(ABC):
     Every call of the objective goes through `oracle`, whose limits also raise Stop.
     """
 
-    def __init__(
-        self, solver: Options, oracle: Oracle, start: Array, callback: Function | None
-    ) -> None:
-        self.solver, self.oracle, self.shape = solver, oracle, start.shape
-        self.x, self.value, self.nit = start.flatten(), math.inf, 0
+    def __init__(self, solver: Options, problem: Problem) -> None:
+        problem, self.region = restrict(problem, (-math.inf, math.inf))
+        self.solver, self.shape = solver, problem.start.shape
+        self.oracle = make_oracle(problem, self.region, solver.maxfev, solver.maxtime)
+        self.linear = [item for item in problem.constraints if isinstance(item, Linear)]
+        self.x, self.value, self.nit = problem.start.flatten(), math.inf, 0
         self.relaxation = Relaxation(solver.relaxation)
-        self.callback = None if callback is None else adapt_callback(callback)
+        self.callback = None if problem.callback is None else adapt_callback(problem.callback)
         self.progress = Progress(solver.history, solver.disp)
         self.bound: tuple[Array, float, Certificate] | None = None
 
@@ -61,6 +64,19 @@ class OuterLoop(ABC):
             self.progress.finish(result)
         return result
 
+    def solve_inner(
+        self, fun: Function, tol: float, first_share: float = 1e-3, callback: Function | None = None
+    ) -> Result:
+        """Minimize from x by the default method. A short first step keeps it in the same basin."""
+        solver = InnerSolver(tol=tol, qp=self.solver.qp, first_share=first_share, maxfev=UNLIMITED)
+        bounds = None if self.region is None else self.region.as_bounds()
+        inner = solver.minimize(
+            fun, self.x, jac=True, bounds=bounds, constraints=self.linear, callback=callback
+        )
+        if inner.status in (Status.MAX_CALLS, Status.MAX_TIME):  # These are the outer oracle's.
+            raise Stop(inner.status)
+        return inner
+
     def record(self, weight: float, slope: Array, error: float, **extras: object) -> None:
         self.nit += 1
         calls = self.oracle.calls
@@ -91,9 +107,3 @@ class OuterLoop(ABC):
             certificate=certificate,
             **extras,
         )
-
-
-def pass_on_limits(inner: Result) -> None:
-    """An inner solve reports the outer oracle's limits as its own status."""
-    if inner.status in (Status.MAX_CALLS, Status.MAX_TIME):
-        raise Stop(inner.status)

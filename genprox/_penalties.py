@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from genprox import regularizers
-from genprox._types import Array
+from genprox._types import Array, Mask
 from genprox.regularizers import PhiDivergence, Regularizer
 
 # Where a multiplier would grow by more than this factor, φ* is continued as a parabola. That keeps
@@ -31,7 +31,9 @@ class Penalty:
 
     def __init__(self, regularizer: str | Regularizer) -> None:
         psi = regularizers.get(regularizer)
-        self.conjugate = next((c for n, c in CONJUGATES.items() if regularizers.get(n) == psi), None)
+        self.conjugate = next(
+            (c for n, c in CONJUGATES.items() if regularizers.get(n) == psi), None
+        )
         if isinstance(psi, PhiDivergence):
             self.conjugate = partial(_numerical_conjugate, psi)
         if self.conjugate is not None:
@@ -42,11 +44,11 @@ class Penalty:
                 f'"hellinger", or a PhiDivergence, not {regularizer!r}'
             )
 
-    def is_multiplicative(self, equality: Array) -> Array:
+    def is_multiplicative(self, equality: Mask) -> Mask:
         return np.logical_not(equality) & (self.conjugate is not None)
 
     def __call__(
-        self, g: Array, multipliers: Array, weights: Array, equality: Array
+        self, g: Array, multipliers: Array, weights: Array, equality: Mask
     ) -> tuple[Array, Array]:
         """Each constraint's penalty, which is at most 0 where it holds, and its slope."""
         s = g / weights

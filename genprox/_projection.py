@@ -45,7 +45,7 @@ def _ascend(
     multipliers = np.zeros(limits.size)
     for _ in range(STEPS):
         pushed = z - weights * (multipliers @ normals)
-        y = np.clip(pushed, lower, upper)
+        y: Array = np.clip(pushed, lower, upper)
         excess = normals @ y - limits
         noise = 0.25 * ROUNDING * (magnitudes @ np.maximum(np.abs(y), np.abs(z)))
         unsettled = np.where(multipliers > 0, np.abs(excess), excess) > noise
@@ -75,7 +75,7 @@ def _newton_step(hessian: Array, gradient: Array, start: Array) -> Array:
     np.asarray(dual.gram)[:size, :size] = hessian
     np.asarray(dual.linear)[:size] = -gradient - hessian @ start
     np.asarray(dual.simplex)[:size] = -1
-    weights = np.asarray(dual.weights)[:size]
+    weights: Array = np.asarray(dual.weights)[:size]
     weights[:] = start
     ActiveSet(dual).solve()
     return weights - start

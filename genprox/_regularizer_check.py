@@ -51,8 +51,9 @@ def _faults(psi: Psi, x: Array, y: Array) -> Iterator[tuple[str, str]]:
         yield "positivity", f"Ψ(x, y) = {apart:.3g}"
     if apart == 0 or abs(together) > 1e-12 * max(abs(apart), np.abs(x).sum()):
         yield "identifiability", f"Ψ(x, x) = {together:.3g} and Ψ(x, y) = {apart:.3g}"
-    for moved in (lambda z: value(x, z)), (lambda z: value(z, x)):
-        coarse, fine = (abs(moved(x + step * (y - x)) - together) / step for step in STEPS)
+    for order in 1, -1:  # Move the second argument, and then the first.
+        pairs = {step: (x, x + step * (y - x))[::order] for step in STEPS}
+        coarse, fine = (abs(value(*pair) - together) / step for step, pair in pairs.items())
         if not fine <= STEEPENING * coarse + 1e-5 * np.abs(x).sum():
             yield "Lipschitz continuity", "the slope grows without bound as y approaches x"
     if not (outcome := check_subgradient(partial(psi, x), y, samples=0)):

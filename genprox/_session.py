@@ -81,7 +81,9 @@ class Session:
         result = report(proof, status, self.setting, iterations, self.solver.tol)
         result["state"] = None
         if self.run.method.bundle.dual.size:
-            result["state"] = State(lambda: capture(self.run, self._description(), self.earlier_calls))
+            result["state"] = State(
+                lambda: capture(self.run, self._description(), self.earlier_calls)
+            )
         return result
 
     def _description(self) -> dict[str, Any]:
@@ -112,7 +114,7 @@ class Session:
         if status in CUT_SHORT or (not status and proof.oldest > self.earlier_evaluations):
             return status
         try:
-            value = self.setting.oracle(origin.x.ravel())[0]
+            value = self.setting.oracle.value_at(origin.x.ravel())
         except Stop as stop:
             return Status(stop.args[0])
         if not abs(value - origin.fun) <= max(self.solver.tol, 1e-12) * (1 + abs(origin.fun)):

@@ -75,7 +75,7 @@ def capture(run: Run, problem: dict[str, Any], earlier_calls: int) -> Contents:
             arrays[key] = np.array(value)
     layout = [[component, *place] for component, place in (oracle.layout or {}).items()]
     header = {"problem": problem, "calls": earlier_calls + oracle.calls, "layout": layout}
-    return header | {"numbers": numbers, "arrays": list(arrays)}, arrays
+    return header | {"tol": run.tolerance.tol, "numbers": numbers, "arrays": list(arrays)}, arrays
 
 
 def restore(run: Run, problem: dict[str, Any], state: State) -> None:
@@ -103,6 +103,8 @@ def restore(run: Run, problem: dict[str, Any], state: State) -> None:
     for method in run.method, getattr(run.prover, "method", run.method):
         if not _indices_are_in_range(method.bundle):
             raise ValueError("warm_start is damaged: its bundle is inconsistent")
+    if header["tol"] != run.tolerance.tol:
+        run.forget_verdicts()
 
 
 def _indices_are_in_range(bundle: Any) -> bool:

@@ -91,7 +91,7 @@ class State:
                 f"{path} has format version {version}, and this genprox reads version {VERSION}. "
                 "Upgrade genprox."
             )
-        if missing := {"problem", "calls", "numbers", "layout", "arrays"} - set(header) or (
+        if missing := {"problem", "calls", "tol", "numbers", "layout", "arrays"} - set(header) or (
             set(header["arrays"]) - set(arrays)
         ):
             raise ValueError(f"{path} is damaged: it lacks {sorted(missing)}")

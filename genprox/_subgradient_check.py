@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from genprox._core.oracle import Oracle
+from genprox._differences import EPSILON
 from genprox._problem import UNLIMITED, Problem, make_oracle, read_start, restrict
 from genprox._types import Array, Function, Jacobian
 
 NEARBY = 1e-3
-SHORTER = (1e-6, 1e-8, 1e-10)
-LONGER = (1e-4, 1e-2, 1.0)
+STEPS = (1e-6, 1e-8, 1e-10, 1e-4, 1e-3, 1e-2, 1.0)
 SLACK = 1e-4
 
 
@@ -58,18 +58,21 @@ def check_subgradient(
     limits = np.array([[-np.inf], [np.inf]]).repeat(centre.size, 1)
     if region is not None:
         limits = np.array([region.lower, region.upper])
-    sizes = np.where(centre == 0, 1.0, np.abs(centre))
+    value, slope = oracle(centre)
+    if slope is None:
+        raise ValueError("the value or the subgradient of fun at x is not finite")
+    # A variable near 0 has no size of its own, so it gets the move that would matter to f.
+    terms = abs(value) + np.abs(slope) @ np.abs(centre)
+    sizes = np.maximum(np.abs(centre), terms / np.maximum(centre.size * np.abs(slope), terms or 1))
+    sizes = np.where(sizes > 0, sizes, 1.0)
     moves = NEARBY * sizes * np.random.default_rng(0).uniform(-1, 1, (samples, centre.size))
     probes = [_Probe(oracle, y, sizes, limits) for y in [centre, *np.clip(centre + moves, *limits)]]
-    if probes[0].slope is None:
-        raise ValueError("the value or the subgradient of fun at x is not finite")
     probes = [probe for probe in probes if probe.slope is not None]
-    single = all(abs(p.value) < 1e38 and p.value == float(np.float32(p.value)) for p in probes[1:])
-    epsilon = float(np.finfo(np.float32 if single and probes[1:] else float).eps)
+    grain = min((_last_bit(probe.value) for probe in probes if probe.value), default=0.0)
 
     faults = {}
     for i in range(centre.size):
-        claims = [(probe.claim(i), *probe.measure(i, epsilon)) for probe in probes]
+        claims = [(probe.claim(i), *probe.measure(i, grain)) for probe in probes]
         # Where several kinks meet, a subgradient at x may stem from any piece around it.
         claims[0] = claims[0][0], min(c[1] for c in claims), max(c[2] for c in claims)
         for claim, low, high in claims:
@@ -79,6 +82,13 @@ def check_subgradient(
         return Check(True, "The subgradient agrees with the function's values at and near x.")
     title = f"The subgradient is wrong at or near x in {len(faults)} of {centre.size} coordinates:"
     return Check(False, "\n".join([title, *list(faults.values())[:20]]), tuple(faults))
+
+
+def _last_bit(value: float) -> float:
+    """Single precision and cancellation both leave values whose last bits are zero."""
+    mantissa, exponent = math.frexp(value)
+    bits = int(abs(mantissa) * 2**53)
+    return math.ldexp(bits & -bits, exponent - 53)
 
 
 class _Probe:
@@ -91,20 +101,25 @@ class _Probe:
     def claim(self, i: int) -> float:
         return math.nan if self.slope is None else float(self.slope[i])
 
-    def measure(self, i: int, epsilon: float) -> tuple[float, float]:
-        """The range of slopes along coordinate i, from the shortest steps that beat rounding."""
-        ranges = []
-        for share in SHORTER + LONGER:
-            if share in LONGER and ranges:
-                break
+    def measure(self, i: int, grain: float) -> tuple[float, float]:
+        """The range of slopes along coordinate i, from steps that beat rounding.
+
+        A range from a longer step overrules the first one if it is narrow and fits the claim,
+        since f may be noisier than its size suggests.
+        """
+        first, claim = None, self.claim(i)
+        for share in STEPS:
             step = share * self.sizes[i]
-            slopes, noise = self._one_sided(i, step), 30 * epsilon * self.terms / step
-            size = max(map(abs, [*slopes, self.claim(i)]))
-            if slopes and noise <= 0.01 * size:
-                ranges.append((min(slopes) - noise - SLACK * size, max(slopes) + noise + SLACK * size))
-                if ranges[-1][0] <= self.claim(i) <= ranges[-1][1]:
-                    return ranges[-1]
-        return ranges[0] if ranges else (-math.inf, math.inf)
+            slopes, noise = self._one_sided(i, step), 30 * max(EPSILON * self.terms, grain) / step
+            size = max(map(abs, [*slopes, claim]))
+            if not slopes or noise > 0.01 * size:
+                continue
+            low, high = min(slopes) - noise - SLACK * size, max(slopes) + noise + SLACK * size
+            first = first or (low, high)
+            narrow = high - low < abs(claim - (first[0] + first[1]) / 2)
+            if low <= claim <= high and (share <= STEPS[0] or narrow or first == (low, high)):
+                return low, high
+        return first or (-math.inf, math.inf)
 
     def _one_sided(self, i: int, step: float) -> list[float]:
         """Both difference quotients, or none: one alone says nothing at a kink."""

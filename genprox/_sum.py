@@ -94,8 +94,9 @@ def _dask_rounds(components: Sequence[Function], args: tuple[Any, ...], client: 
     Loading is a task rather than a scatter, so that Dask can repeat it if that worker is lost.
     """
     import dask.config
-    from distributed.protocol.pickle import dumps
+    from distributed.protocol import pickle as dask_pickle
 
+    dumps: Function = dask_pickle.dumps
     with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1 PB"}):
         shared = client.submit(pickle.loads, dumps(args), pure=False)
         loaded = client.map(pickle.loads, [dumps(c) for c in components], pure=False)

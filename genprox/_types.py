@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from scipy.optimize import OptimizeResult
 
 Array: TypeAlias = NDArray[np.float64]
+Mask: TypeAlias = NDArray[np.bool_]
 Function: TypeAlias = Callable[..., Any]
 Jacobian: TypeAlias = bool | str | Function | None
 Relaxation: TypeAlias = float | str | Callable[[int], float]

@@ -48,7 +48,9 @@ class Regularizer(ABC):
             value = real_array(answer[0], "regularizer's value")
             # Formulas such as φ-divergences round to slightly below zero next to y = x.
             if value.size != 1 or not -1e-9 * (1 + np.abs(x).sum()) <= value.item() < math.inf:
-                raise ValueError(f"a regularizer's value must be finite and >= 0, not {value}. {_HINT}")
+                raise ValueError(
+                    f"a regularizer's value must be finite and >= 0, not {value}. {_HINT}"
+                )
             slope = flat_subgradient(answer[1], shape, "regularizer's subgradient")
             if not np.isfinite(slope).all():
                 raise ValueError(f"the regularizer's subgradient is not finite. {_HINT}")
@@ -69,7 +71,9 @@ class Custom(Regularizer):
     def __post_init__(self) -> None:
         check_callable("function", self.function)
         if np.shape(self.domain) != (2,) or not self.domain[0] < self.domain[1]:
-            raise ValueError(f"domain must be a pair (low, high) with low < high, not {self.domain}")
+            raise ValueError(
+                f"domain must be a pair (low, high) with low < high, not {self.domain}"
+            )
 
     def __call__(self, x: Array, y: Array) -> tuple[float, ArrayLike]:
         return self.function(x, y)

@@ -16,7 +16,7 @@ CORNER = np.array([1.0, -2.0, 3.0])
 
 
 def optional(name):
-    """A large library that tests may skip, unless GENPROX_TEST_EXTRAS says that it must be there."""
+    """A large library that tests may skip, unless GENPROX_TEST_EXTRAS says it must be there."""
     if os.environ.get("GENPROX_TEST_EXTRAS"):
         return importlib.import_module(name)
     return pytest.importorskip(name)

@@ -47,7 +47,9 @@ def test_python_control_flow_and_constraints(library):
 
 def test_bad_functions_are_named(library):
     name, xp = library
-    single = (lambda x: x.float().sum()) if name == "torch" else (lambda x: x.astype("float32").sum())
+    single = (
+        (lambda x: x.float().sum()) if name == "torch" else (lambda x: x.astype("float32").sum())
+    )
     for fun, message in [(lambda x: 1.0, "operations"), (xp.abs, "scalar"), (single, "float64")]:
         with pytest.raises((TypeError, ValueError), match=message):
             genprox.minimize(fun, np.ones(2), jac=name)

@@ -25,7 +25,9 @@ def tampered(oracle, factors):
 @pytest.mark.parametrize("problem", SMALL + VARIANTS, ids=lambda problem: problem.name)
 def test_no_false_alarm_at_the_start_or_at_the_kinks_of_the_solution(problem):
     assert check_subgradient(problem.oracle, problem.x0)
-    assert check_subgradient(problem.oracle, genprox.minimize(problem.oracle, problem.x0, jac=True).x)
+    assert check_subgradient(
+        problem.oracle, genprox.minimize(problem.oracle, problem.x0, jac=True).x
+    )
 
 
 @pytest.mark.parametrize(
@@ -46,7 +48,7 @@ def test_single_precision_raises_no_alarm():
 
 
 @pytest.mark.parametrize("factor", [-1, 0, 2, 1.01])
-@pytest.mark.parametrize("x", [CORNER, np.zeros(3)])
+@pytest.mark.parametrize("x", [CORNER, np.zeros(3), np.full(3, 1e-14)])
 def test_wrong_coordinates_are_named_even_at_a_kink(factor, x):
     outcome = check_subgradient(tampered(pyramid, [factor, 1, factor]), x)
     assert (outcome.ok, bool(outcome), outcome.coordinates) == (False, False, (0, 2))

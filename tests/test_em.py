@@ -131,7 +131,9 @@ def test_deconvolution_matches_an_independent_solver(form):
     model, x0 = likelihoods.deconvolution(40)
     result = em.fit(em.PoissonInverseProblem(form(model.matrix), model.counts), x0)
     options = {"ftol": 0, "gtol": 1e-10, "maxcor": 50}
-    exact = minimize(lambda x: model.expect(x)[:2], x0, jac=True, bounds=Bounds(1e-12), options=options)
+    exact = minimize(
+        lambda x: model.expect(x)[:2], x0, jac=True, bounds=Bounds(1e-12), options=options
+    )
     assert result.success
     assert result.fun == pytest.approx(exact.fun, rel=1e-6)
 
@@ -141,7 +143,9 @@ def test_gaussians_in_raw_units():
     weights, means, covariances = model.unpack(x0)
     units, origin = np.array([1e-3, 1e4]), np.array([5, -1e6])
     raw = em.GaussianMixture(POINTS * units + origin)
-    result = em.fit(raw, raw.pack(weights, means * units + origin, covariances * np.outer(units, units)))
+    result = em.fit(
+        raw, raw.pack(weights, means * units + origin, covariances * np.outer(units, units))
+    )
     assert result.success
     assert result.fun == pytest.approx(em.fit(model, x0).fun + 250 * np.log(10), abs=1e-3)
 

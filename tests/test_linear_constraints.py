@@ -21,7 +21,9 @@ class Fit:
         response = design @ rng.normal(size=n) + rng.standard_t(2, m)
         box = np.where(rng.random((n, 2)) < [0.8, 0.3], [0, 0.7], [-np.inf, np.inf])
         matrix = rng.normal(size=(rows, n))
-        ranges = matrix @ rng.uniform(0, 0.7, n) + [[-1], [1]] * rng.random(rows) * (np.arange(rows) % 3)
+        ranges = matrix @ rng.uniform(0, 0.7, n) + [[-1], [1]] * rng.random(rows) * (
+            np.arange(rows) % 3
+        )
         padded = np.hstack([matrix, np.zeros((rows, 2 * m))])
         self.optimum = linprog(
             np.repeat([0, 1], [n, 2 * m]),
@@ -74,14 +76,19 @@ def distance_to(target):
 
 
 def simplex_projection(z):
-    level = scipy.optimize.brentq(lambda t: (z - t).clip(0).sum() - 1, z.min() - 1, z.max(), xtol=1e-15)
+    level = scipy.optimize.brentq(
+        lambda t: (z - t).clip(0).sum() - 1, z.min() - 1, z.max(), xtol=1e-15
+    )
     return (z - level).clip(0), level
 
 
 @pytest.mark.parametrize("n", [6, 1000])
 def test_start_is_projected_and_multipliers_are_reported(n):
     x0, target = np.random.default_rng(0).normal(size=(2, n)) / np.sqrt(n)
-    oracle, total = Recorder(distance_to(target)), LinearConstraint(csr_array(np.ones((1, n))), 1, 1)
+    oracle, total = (
+        Recorder(distance_to(target)),
+        LinearConstraint(csr_array(np.ones((1, n))), 1, 1),
+    )
     result = genprox.minimize(oracle, x0, jac=True, bounds=Bounds(0, 1), constraints=[total])
     np.testing.assert_allclose(oracle.points[0], simplex_projection(x0)[0], atol=1e-12)
     nearest, level = simplex_projection(target)
@@ -92,7 +99,9 @@ def test_start_is_projected_and_multipliers_are_reported(n):
 
 def test_many_bounds_are_met_exactly():
     target = np.random.default_rng(0).normal(size=1000)
-    result = genprox.minimize(distance_to(target), np.ones(1000), jac=True, bounds=Bounds(0, np.inf))
+    result = genprox.minimize(
+        distance_to(target), np.ones(1000), jac=True, bounds=Bounds(0, np.inf)
+    )
     assert result.success
     np.testing.assert_array_equal(result.x[target < -0.01], 0)
     np.testing.assert_allclose(result.x, target.clip(0), atol=1e-2)

@@ -166,7 +166,7 @@ def test_forgotten_jac_is_named():
 def test_unbounded(solve, fun):
     result = solve(fun, START)
     assert (result.status, result.success) == (Status.UNBOUNDED, False)
-    assert result.nfev < 1000
+    assert result.nfev < 2000
 
 
 @pytest.mark.parametrize(

@@ -147,7 +147,9 @@ def test_row_counts_out_of_range_are_refused(tmp_path):
         numbers = json.loads(str(archive["header"]))["numbers"]
     rewritten(tmp_path / "bad.npz", numbers=numbers | {"method.bundle.dual.size": 10**6})
     with pytest.raises(ValueError, match="damaged"):
-        genprox.minimize(pyramid, np.zeros(3), jac=True, options={"warm_start": tmp_path / "bad.npz"})
+        genprox.minimize(
+            pyramid, np.zeros(3), jac=True, options={"warm_start": tmp_path / "bad.npz"}
+        )
 
 
 @pytest.mark.parametrize(
@@ -167,7 +169,10 @@ def test_mismatched_state_is_named(name, options, message):
 
 @pytest.mark.parametrize("maxiter", [3, 10, None])
 def test_another_function_never_gives_a_false_success(maxiter):
-    other, options = median_regression(6, seed=1), {"warm_start": run("default", maxiter=maxiter).state}
+    other, options = (
+        median_regression(6, seed=1),
+        {"warm_start": run("default", maxiter=maxiter).state},
+    )
     try:
         result = genprox.minimize(other.oracle, other.x0, jac=True, options=options)
     except ValueError as error:

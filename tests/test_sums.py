@@ -76,7 +76,9 @@ def test_components_as_people_write_them():
         return [[np.array(value), buffer], (value, buffer, None), (value, buffer, np.eye(2))][k]
 
     total = Sum(partial(sloppy, k) for k in range(3))
-    result = scipy.optimize.minimize(total, np.zeros(3), (1.0,), genprox.VariableMetricBundle(), True)
+    result = scipy.optimize.minimize(
+        total, np.zeros(3), (1.0,), genprox.VariableMetricBundle(), True
+    )
     assert len(calls) == 3 * result.nfev
     assert result.fun == pytest.approx(9) == total(result.x, 1.0)[0]
     assert result.primal[:2] == [None, None]

@@ -44,7 +44,10 @@ PROBLEMS = {
         lambda a, b: a - b, [-10, 10], -1, None, lambda a, b: 1 - 3 * a * a + 2 * a * b - b * b
     ),
     11: Constrained(
-        lambda a, b: (a - 5) ** 2 + b * b - 25, [4.9, 0.1], -8.498464223, None, lambda a, b: b - a * a
+        lambda a, b: (a - 5) ** 2 + b * b - 25,
+        [4.9, 0.1],
+        -8.498464223,
+        inequalities=lambda a, b: b - a * a,
     ),
     12: Constrained(
         lambda a, b: a * a / 2 + b * b - a * b - 7 * a - 7 * b,
@@ -124,7 +127,9 @@ PROBLEMS = {
         [(1, 5)] * 4,
     ),
     77: Constrained(
-        lambda a, b, c, d, e: (a - 1) ** 2 + (a - b) ** 2 + (c - 1) ** 2 + (d - 1) ** 4 + (e - 1) ** 6,
+        lambda a, b, c, d, e: (
+            (a - 1) ** 2 + (a - b) ** 2 + (c - 1) ** 2 + (d - 1) ** 4 + (e - 1) ** 6
+        ),
         [2] * 5,
         0.24150513,
         lambda a, b, c, d, e: [a * a * d + sin(d - e) - sqrt(8), b + c**4 * d * d - 8 - sqrt(2)],

@@ -30,7 +30,14 @@ class Bundle:
     metric: Metric
     weight: float
     def __init__(
-        self, metric: Metric, cuts: int, kernel: Kernel | None = None, components: int = 1, polyhedron: Polyhedron | None = None, room: int = 0, may_pin: bool = False
+        self,
+        metric: Metric,
+        cuts: int,
+        kernel: Kernel | None = None,
+        components: int = 1,
+        polyhedron: Polyhedron | None = None,
+        room: int = 0,
+        may_pin: bool = False,
     ) -> None: ...
     def hold_primals(self, width: int) -> None: ...
     def aggregate_norm(self) -> float: ...

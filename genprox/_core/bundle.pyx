@@ -301,7 +301,7 @@ cdef class Bundle:
             blend(self.n, share, &self.penalty_slopes[source, 0], &self.penalty_slopes[target, 0])
         if self.width:
             blend(self.width, share, &self.primals[source, 0], &self.primals[target, 0])
-        self.gram.blend(source, target, share)
+        self.gram.merge(source, target, share)
         self.dual.weights[source], self.dual.weights[target] = 0, total
 
     cdef int linearize_penalty(self, int j) except -1:

@@ -85,7 +85,8 @@ cdef class Certificate:
         for j in range(bundle.dual.size):
             k = bundle.dual.simplex[j]
             if bundle.dual.weights[j] > 0 and k != CONE:
-                axpy(bundle.width, bundle.dual.weights[j], &bundle.primals[j, 0], &self.primals[k, 0])
+                axpy(bundle.width, bundle.dual.weights[j], &bundle.primals[j, 0],
+                     &self.primals[k, 0])
 
     cdef void read_multipliers(self, Bundle bundle) noexcept nogil:
         cdef int j, row

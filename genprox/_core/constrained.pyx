@@ -113,18 +113,21 @@ cdef class ConstrainedSubproblem(Subproblem):
         cdef int i, count = 0
         cdef double pull, stiffness, lost = 0
         cdef double* p = &self.point[0]
+        cdef double* u = &self.dual.weights[0]
         if not (bundle.may_pin and bundle.pinned):
             return False
         fill(bundle.n, 0, p)
         if bundle.kernel is not None:
-            add_rows(self.dual.size, bundle.n, &self.dual.weights[0], &bundle.penalty_slopes[0, 0], p)
+            add_rows(self.dual.size, bundle.n, u, &bundle.penalty_slopes[0, 0], p)
             for i in range(bundle.n):
                 p[i] *= bundle.weight
-        add_rows(self.dual.size, bundle.n, &self.dual.weights[0], &bundle.subgradients[0, 0], p)
+        add_rows(self.dual.size, bundle.n, u, &bundle.subgradients[0, 0], p)
         for i in range(bundle.n):
             if bundle.pins[i] == Pin.LOWER or bundle.pins[i] == Pin.UPPER:
                 stiffness = 1 / (t * bundle.metric.diagonal[i] ** 2)
-                pull = (p[i] + stiffness * self.shift[i]) * (1 if bundle.pins[i] == Pin.UPPER else -1)
+                pull = p[i] + stiffness * self.shift[i]
+                if bundle.pins[i] == Pin.LOWER:
+                    pull = -pull
                 if pull > 0:
                     lost += pull * pull / stiffness
                     self.moved[count] = i
@@ -152,7 +155,8 @@ cdef class ConstrainedSubproblem(Subproblem):
                 self.present[self.constraint(j) ^ 1] |= self.dual.weights[j] > 0
         self.violations = 0
         for i in range(n):
-            below, above = self.polyhedron.least(i, x[i]) - y[i], y[i] - self.polyhedron.most(i, x[i])
+            below = self.polyhedron.least(i, x[i]) - y[i]
+            above = y[i] - self.polyhedron.most(i, x[i])
             if self.bundle.pins[i] == Pin.FREE and (below > 0 or above > 0):
                 self.note_violation(2 * i + (above > 0), max(below, above))
         self.bounds_violated = self.violations

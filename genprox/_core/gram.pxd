@@ -14,5 +14,5 @@ cdef class Gram:
     cdef void refresh(self, int j) noexcept nogil
     cdef void rebuild(self) noexcept nogil
     cdef void move(self, int source, int target) noexcept nogil
-    cdef void blend(self, int source, int target, double share) noexcept nogil
+    cdef void merge(self, int source, int target, double share) noexcept nogil
     cdef void transform(self, const double* a, const double* b) noexcept nogil

@@ -42,7 +42,7 @@ cdef class Gram:
             self.dual.gram[i, target] = self.dual.gram[i, source]
         self.peaks[target] = self.peaks[source]
 
-    cdef void blend(self, int source, int target, double share) noexcept nogil:
+    cdef void merge(self, int source, int target, double share) noexcept nogil:
         """Replace the target row by a mean that gives the source row this share."""
         cdef int i
         cdef double* products = &self.dual.gram[target, 0]

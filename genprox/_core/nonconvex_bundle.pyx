@@ -20,11 +20,13 @@ cdef class NonconvexBundle(Method):
         self.threshold = 1
 
     cdef int iterate(self) except -1:
-        cdef int kind
+        cdef int kind, cuts = self.cuts()
+        cdef bint was_reset
         if not self.relaxation.automatic:
             self.t = 1
         if not self.find_local_direction():
             return Step.SETTLED
+        was_reset = self.cuts() < cuts
         kind = self.line_search.search(
             self.trial, &self.subproblem.direction[0], self.subproblem.decrease, self.threshold)
         if kind == Step.NULL_STEP:
@@ -34,7 +36,7 @@ cdef class NonconvexBundle(Method):
             self.threshold = 1
             self.take_descent_step()
         if self.relaxation.automatic and kind != Step.SETTLED:
-            self.adapt_step_size(kind)
+            self.adapt_step_size(kind, was_reset)
         return kind
 
     cdef bint find_local_direction(self) except -1:
@@ -58,14 +60,19 @@ cdef class NonconvexBundle(Method):
                 return self.subproblem.decrease > 0.01 * self.floor * self.strictness
             self.bundle.remove(farthest)
 
+    cdef inline int cuts(self) noexcept nogil:
+        return self.bundle.dual.size - self.bundle.constraint_rows
+
     cdef inline double distance(self, int j) noexcept nogil:
         return self.bundle.facts[j, <int>Fact.DISTANCE]
 
-    cdef void adapt_step_size(self, int kind) noexcept nogil:
+    cdef void adapt_step_size(self, int kind, bint was_reset) noexcept nogil:
         """The search never goes past t, so t must grow for it and may shrink to spare it."""
         cdef double length = self.line_search.length
         if kind == Step.DESCENT and length == 1:
             if self.trial.gain > 0.5 * self.subproblem.decrease:
                 self.t *= 4 if self.trial.gain > 0.9 * self.subproblem.decrease else 2
+        elif kind == Step.NULL_STEP and was_reset:
+            self.t *= 0.5  # The cuts that this t brings are too far away to be kept.
         elif length < 0.5 * self.threshold:
             self.t *= max(2 * length / self.threshold, 0.1)

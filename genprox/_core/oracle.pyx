@@ -78,12 +78,15 @@ cdef class Oracle:
     cdef bint evaluate(self, const double* y) except -1:
         """Return whether the value and subgradient at y are finite, and so fit for a cut."""
         cdef double* g = &self.subgradients[0, 0]
+        cdef double value
         self.evaluations += 1
         self.read(self.call(y))
         self.remember(self.value)
         if isfinite(self.value):
             if self.differences is not None:
-                self.read_subgradient(self.differences(self.argument.flatten(), self.value))
+                value = self.value
+                self.read_subgradient(self.differences(self.argument.flatten(), value))
+                self.value = self.values[0] = value
             if dot(self.components * self.n, g, g) < LARGEST_SQUARED_NORM:
                 return True
         self.failures += 1
@@ -106,9 +109,10 @@ cdef class Oracle:
         self.fun = self.jac = self.args = None
 
     def value_at(self, const double[::1] y):
-        cdef double value = read_value(self.call(&y[0]))
-        self.remember(value)
-        return value
+        """Like a call of the object, but without a subgradient by finite differences."""
+        self.read(self.call(&y[0]))
+        self.remember(self.value)
+        return self.value
 
     cdef object call(self, const double* y):
         if self.calls:

@@ -3,12 +3,14 @@ from collections.abc import Callable
 from genprox._core.certificate import Certificate
 from genprox._core.method import Method
 from genprox._core.monitor import Monitor
+from genprox._core.tolerance import Tolerance
 from genprox._core.variable_metric import VariableMetric
 from genprox._types import Array
 
 class Run:
     method: Method
     monitor: Monitor
+    tolerance: Tolerance
     prover: object | None
     def __init__(
         self, method: Method, monitor: Monitor, tol: float, make_judge: Callable[[], VariableMetric]
@@ -18,3 +20,4 @@ class Run:
     def hold_primals(self) -> None: ...
     def summon_judge(self) -> None: ...
     def release(self) -> None: ...
+    def forget_verdicts(self) -> None: ...

@@ -81,6 +81,13 @@ cdef class Run:
             certificate.restate(&method.oracle.best_point[0], method.oracle.best_value)
         return certificate
 
+    def forget_verdicts(self):
+        """After restoring a state that was judged under another tolerance."""
+        self.tolerance.update(self.method.bundle)
+        self.refuted_above, self.stops = INFINITY, 0
+        if self.prover is not None:
+            self.prover.start()
+
     def hold_primals(self):
         """Size what keeps primals, once the oracle has shown how large they are."""
         self.method.bundle.hold_primals(self.method.oracle.width)

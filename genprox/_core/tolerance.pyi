@@ -1,2 +1,3 @@
 class Tolerance:
+    tol: float
     def __init__(self, tol: float, n: int) -> None: ...

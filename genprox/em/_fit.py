@@ -9,11 +9,10 @@ from numpy.typing import ArrayLike
 
 from genprox._constraints import has_nonlinear, read_constraints
 from genprox._core.exits import Stop
-from genprox._methods import InnerSolver
-from genprox._outer_loop import OuterLoop, pass_on_limits
-from genprox._problem import UNLIMITED, Problem, make_oracle, read_start, restrict
+from genprox._outer_loop import OuterLoop
+from genprox._problem import Problem, read_start
 from genprox._result import Certificate, Status
-from genprox._solver import Options
+from genprox._solver import Options, merge_settings
 from genprox._types import Array, Function, Relaxation, Result
 from genprox.em._model import Collapse, Model
 from genprox.em._step import Pass, Stepper
@@ -46,8 +45,8 @@ def fit(
     """
     if not isinstance(model, Model):
         raise TypeError("model must have the methods expect, maximize and surrogate")
-    settings = {"relaxation": relaxation} | ({} if tol is None else {"tol": tol})
-    chosen = Options(**settings | more_options | dict(options or {}))
+    settings = merge_settings(None, tol, options)
+    chosen = Options(**{"relaxation": relaxation, **more_options, **settings})
     return KullbackLoop(chosen, model, read_start(x0), callback).run()
 
 
@@ -57,13 +56,12 @@ class KullbackLoop(OuterLoop):
     ) -> None:
         flat = start.ravel()
         bounds, given = model.feasible_set(flat) if hasattr(model, "feasible_set") else (None, ())
-        self.model, self.constraints = model, read_constraints(given, flat.size)
-        if has_nonlinear(self.constraints):
+        self.model, constraints = model, read_constraints(given, flat.size)
+        if has_nonlinear(constraints):
             raise ValueError("a model's feasible_set may hold bounds and linear constraints only")
-        problem = Problem(self._expect, flat, (), True, None, bounds, self.constraints)
-        problem, self.region = restrict(problem, (-math.inf, math.inf))
-        oracle = make_oracle(problem, self.region, options.maxfev, options.maxtime)
-        super().__init__(options, oracle, problem.start.reshape(start.shape), callback)
+        problem = Problem(self._expect, flat, (), True, callback, bounds, constraints)
+        super().__init__(options, problem)
+        self.shape = start.shape
         self.stepper = Stepper(model, self._evaluate, self.region)
         self.refuting_value, self.reason = math.inf, ""
 
@@ -121,7 +119,7 @@ class KullbackLoop(OuterLoop):
                 (1 - weight) * data.gradient + weight * np.asarray(slope)
             )
 
-        inner = self._minimize(objective, 1e-14)
+        inner = self.solve_inner(objective, 1e-14)
         return self._evaluate(inner.x) or self.centre
 
     def _judge(self, promise: float, stuck: bool) -> None:
@@ -137,7 +135,7 @@ class KullbackLoop(OuterLoop):
             if not automatic and intermediate_result.fun < goal:
                 raise StopIteration
 
-        inner = self._minimize(self.oracle, self.solver.tol, refute)
+        inner = self.solve_inner(self.oracle, self.solver.tol, callback=refute)
         if inner.status == Status.CALLBACK:
             self.refuting_value = inner.fun
             if stuck:
@@ -152,13 +150,6 @@ class KullbackLoop(OuterLoop):
         if not inner.success:
             self.model.maximize(self.centre.statistics)  # A collapse is the likeliest cause.
         raise Stop(inner.status)
-
-    def _minimize(self, fun: Function, tol: float, callback: Function | None = None) -> Result:
-        solver = InnerSolver(tol=tol, qp=self.solver.qp, maxfev=UNLIMITED)
-        limits = {"bounds": self.region and self.region.as_bounds(), "constraints": self.constraints}
-        inner = solver.minimize(fun, self.x, jac=True, callback=callback, **limits)
-        pass_on_limits(inner)
-        return inner
 
     def _expect(self, x: Array) -> tuple[Any, Any]:
         answer = self.model.expect(x)

@@ -46,7 +46,9 @@ class GaussianMixture:
         if extra or not k:
             raise ValueError(f"x must hold {each} numbers for each component, but it has {x.size}")
         covariances, (rows, columns) = np.empty((k, d, d)), self._triangle
-        covariances[:, rows, columns] = covariances[:, columns, rows] = x[k + k * d :].reshape(k, -1)
+        covariances[:, rows, columns] = covariances[:, columns, rows] = x[k + k * d :].reshape(
+            k, -1
+        )
         return x[:k], x[k : k + k * d].reshape(k, d), covariances
 
     def feasible_set(self, x0: Array) -> tuple[Bounds, LinearConstraint]:
@@ -70,7 +72,10 @@ class GaussianMixture:
             log_densities[k] -= 0.5 * np.einsum("ij,ij->j", whitened, whitened)
         totals, relative = mix(weights, log_densities - 0.5 * self.dimension * np.log(2 * np.pi))
         statistics = np.array(
-            [self._samples * (w * r) @ self._samples.T for w, r in zip(weights, relative, strict=True)]
+            [
+                self._samples * (w * r) @ self._samples.T
+                for w, r in zip(weights, relative, strict=True)
+            ]
         )
         gradient = self.surrogate(x, statistics)[1]
         gradient[: weights.size] = totals.size / weights.sum() - relative.sum(axis=1)

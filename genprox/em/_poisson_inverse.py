@@ -1,11 +1,11 @@
 """Poisson counts seen through a linear system, as in deconvolution and emission tomography."""
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import Bounds
-from scipy.sparse import csr_array, issparse
+from scipy.sparse import issparse
 from scipy.sparse.linalg import LinearOperator
 from scipy.special import gammaln, xlogy
 
@@ -22,7 +22,7 @@ class PoissonInverseProblem:
 
     def __init__(self, matrix: Any, counts: ArrayLike, background: ArrayLike = 0.0) -> None:
         if issparse(matrix):
-            matrix = csr_array(matrix, dtype=float)
+            matrix = cast(Any, matrix).tocsr().astype(float)
             read_data(matrix.data, "the matrix's entries", 0)
         elif not isinstance(matrix, LinearOperator):
             matrix = read_data(matrix, "the matrix's entries", 0)

@@ -41,7 +41,7 @@ class PoissonMixture:
         shares = relative.sum(axis=1)
         counts, sums = weights * shares, weights * (relative @ self.values)
         gradient = [self.frequencies.sum() / weights.sum() - shares, counts - sums / rates]
-        return -self.frequencies @ totals, np.ravel(gradient), np.array([counts, sums])
+        return -float(self.frequencies @ totals), np.ravel(gradient), np.array([counts, sums])
 
     def maximize(self, statistics: Array) -> Array:
         counts, sums = statistics
