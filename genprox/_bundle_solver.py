@@ -27,8 +27,8 @@ from genprox._state import State
 from genprox._sum import Sum
 from genprox._types import Result
 
-DENSE_UP_TO = 400
-DENSE_CUTS = 500
+DENSE_UP_TO = 500
+DENSE_CUTS = 600
 MOST_CUTS = 5000
 LIMITED_CUTS = 50
 LIMITED_UPDATES = 30

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from genprox import regularizers
-from genprox._bundle_solver import LIMITED_NUMBERS, BundleSolver
+from genprox._bundle_solver import DENSE_UP_TO, LIMITED_NUMBERS, BundleSolver
 from genprox._checks import check_between, check_callable, check_choice
 from genprox._core import convex_bundle, nonconvex_bundle, proximal_point, variable_metric
 from genprox._core.kernels import Kernel
@@ -19,6 +19,8 @@ from genprox._report import Setting
 from genprox._types import Array
 
 LARGEST_DENSE = 5000
+# Up to this size, a run that is still descending after n calls goes on with a dense metric.
+DENSE_LATER_UP_TO = 2000
 # The QP's cost grows with the square of the number of groups, while the rounds saved level off.
 MOST_GROUPS = 64
 LIMITED_GROUPS = 20
@@ -58,7 +60,9 @@ class VariableMetricBundle(BundleSolver):
                 'Use metric="limited" or "auto".'
             )
         parts = self._parts(setting, self._learned_metric(n))
-        return variable_metric.VariableMetric(*parts)
+        method = variable_metric.VariableMetric(*parts)
+        method.may_turn_dense = self.metric == "auto" and DENSE_UP_TO < n <= DENSE_LATER_UP_TO
+        return method
 
 
 @dataclass(frozen=True, kw_only=True)

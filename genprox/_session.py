@@ -95,7 +95,7 @@ class Session:
             "method": type(self.run.method).__name__,
             "regularizer": "none" if bundle.kernel is None else regularizer._label(),
             "use of an automatic relaxation": self.solver.relaxation == "auto",
-            "metric": type(bundle.metric).__name__,
+            "metric": "dense" if self.solver._is_dense(oracle.n) else "limited",
             "number of components": components,
             "number of groups": oracle.components,
             "bundle_size": bundle.cut_capacity,

@@ -35,7 +35,7 @@ RUN = {
     "method.oracle": "evaluations failures best_value best_point",
     "method.oracle.differences": "slopes level",
     "tolerance": "first_value first_variation first_length origin slopes scale aim promise rough",
-    "certificate": "point subgradient sizes value error radius slope_gap oldest",
+    "certificate": "point subgradient sizes value error radius slope_gap oldest smooth",
     "prover": "mark marked_at boldness last_gap lengthenings setbacks",
 }
 SLOW_SAVE = 0.05  # Seconds. Slower saves are spaced out to take a tenth of the run's time.
@@ -78,7 +78,7 @@ def capture(run: Run, problem: dict[str, Any], earlier_calls: int) -> Contents:
     return header | {"tol": run.tolerance.tol, "numbers": numbers, "arrays": list(arrays)}, arrays
 
 
-def restore(run: Run, problem: dict[str, Any], state: State) -> None:
+def restore(run: Any, problem: dict[str, Any], state: State) -> None:
     (header, arrays), oracle = state._contents, run.method.oracle
     for what, value in problem.items():
         if (saved := header["problem"].get(what)) != value:
@@ -90,6 +90,8 @@ def restore(run: Run, problem: dict[str, Any], state: State) -> None:
         oracle.width = max(1, *(at + math.prod(shape) for _, at, shape in oracle.layout.values()))
         oracle.primals = np.zeros((oracle.components, oracle.width))
         run.hold_primals()
+    if "method.bundle.metric.matrix" in arrays and not hasattr(run.method.bundle.metric, "matrix"):
+        run.method.turn_dense()
     if "prover.method.t" in header["numbers"]:
         run.summon_judge()
     for key, owner, name in _fields(run):

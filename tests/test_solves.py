@@ -106,3 +106,35 @@ def test_large_dense_metric_is_refused_before_any_call():
     with pytest.raises(ValueError, match="limited to 5000"):
         genprox.minimize(oracle, np.zeros(5001), jac=True, options={"metric": "dense"})
     assert not oracle.values
+
+
+@pytest.mark.parametrize("n", [3, 10, 60])
+@pytest.mark.parametrize("likeness", [1e-4, 1e-5, 1e-6])
+@pytest.mark.parametrize("metric", ["dense", "limited"])
+def test_smooth_fit_with_collinear_columns_is_not_mistaken_for_solved(n, likeness, metric):
+    """The way down is a valley whose slope is `likeness` times the others'."""
+    rng = np.random.default_rng(n)
+    design = rng.normal(size=(300, n))
+    response = design @ np.ones(n) + rng.normal(size=300)
+    least = np.linalg.lstsq(design, response, rcond=None)[1][0]
+    design[:, 1] = design[:, 0] + likeness * design[:, 1]
+
+    def squares(x):
+        residual = design @ x - response
+        return residual @ residual, 2 * residual @ design
+
+    result = genprox.minimize(squares, np.zeros(n), jac=True, options={"metric": metric})
+    assert result.success or metric == "limited"
+    assert not result.success or result.fun == pytest.approx(least, rel=1e-5)
+
+
+def test_limited_metric_turns_dense_on_a_long_run_and_resumes():
+    problem = collection()["maxq_1000"]
+
+    def solve(**options):
+        return genprox.minimize(problem.oracle, problem.x0[:510], jac=True, options=options)
+
+    first = solve(maxiter=560)
+    assert "method.bundle.metric.matrix" in first.state._contents[1]
+    assert "method.bundle.metric.matrix" not in solve(maxiter=400).state._contents[1]
+    assert solve(maxiter=20, warm_start=first.state).fun == solve(maxiter=580).fun

@@ -6,6 +6,7 @@ cdef class Certificate:
     cdef object vectors
     cdef readonly double[::1] point, subgradient, sizes, multipliers
     cdef public double value, error, radius, slope_gap, oldest
+    cdef public bint smooth
     cdef public double[:, ::1] primals
     cdef double[::1] candidate
 

@@ -15,6 +15,7 @@ cdef class Certificate:
 
     `slope_gap` is what the linear term can amount to within plausible reach of the point.
     `multipliers` has one entry for each linear constraint, positive at an upper limit.
+    `smooth` says that the cuts are nearly flat themselves, rather than cancelling across a kink.
     `oldest` is the number of the first evaluation that the bound rests on.
     """
 
@@ -36,7 +37,9 @@ cdef class Certificate:
         cdef double* p = &self.candidate[0]
         cdef double* sizes = &self.sizes[0]
         cdef double* g
-        cdef double u, reach, slack, error = 0, near = 0, uncancelled = 0, slope_gap
+        cdef bint rough
+        cdef double u, stretch, reach, slack, error = 0, near = 0, uncancelled = 0
+        cdef double slope_gap, steepness = 0, steepest = 0
         fill(n, 0, p)
         fill(n, 0, sizes)
         for j in range(bundle.dual.size):
@@ -47,8 +50,10 @@ cdef class Certificate:
                     p[i] += u * g[i]
                     sizes[i] += u * fabs(g[i])
         for i in range(n):
-            sizes[i] = max(sizes[i], tolerance.slopes[i])
             reach = tolerance.reach(i, bundle.centre[i])
+            steepness += sizes[i] * reach
+            sizes[i] = max(sizes[i], tolerance.slopes[i])
+            steepest += sizes[i] * reach
             if bundle.polyhedron is not None:
                 # A nearby bound takes the slope as its multiplier, at the price of its slack.
                 slack = (bundle.centre[i] - bundle.polyhedron.lower[i] if p[i] > 0
@@ -62,11 +67,16 @@ cdef class Certificate:
             if sizes[i] > 0:
                 uncancelled = max(uncancelled, fabs(p[i]) / sizes[i])
         slope_gap = max(near, uncancelled * tolerance.scale)
-        if not error + slope_gap < self.gap(bundle.value, 1) and self.slope_gap < INFINITY:
-            return
+        if self.slope_gap < INFINITY:
+            # Between two that both pass the rough test, the flatter one is worth more.
+            rough = max(error + slope_gap, self.gap(bundle.value, 1)) <= tolerance.rough
+            stretch = tolerance.stretch if rough else 1
+            if not error + stretch * slope_gap < self.gap(bundle.value, stretch):
+                return
         copy(n, p, &self.subgradient[0])
         copy(n, &bundle.centre[0], &self.point[0])
         self.value, self.error, self.slope_gap, self.radius = bundle.value, error, slope_gap, 0
+        self.smooth = steepness < max(0.1 * tolerance.scale, 0.003 * steepest)
         if bundle.polyhedron is not None:
             self.read_multipliers(bundle)
         if bundle.width:

@@ -17,4 +17,7 @@ cdef class Prover:
     cdef int challenge(self) except -2
     cdef bint is_proved(self, bint stalled) noexcept nogil
     cdef long long patience(self) noexcept nogil
+    cdef double floor(self) noexcept nogil
+    cdef bint is_roughly_proved(self) noexcept nogil
+    cdef int wariness(self) noexcept nogil
     cdef int recover(self) except -2

@@ -15,9 +15,6 @@ from genprox._core.monitor cimport Monitor
 from genprox._core.tolerance cimport Tolerance
 from genprox._core.variable_metric cimport VariableMetric
 
-# A certificate ends the run at once if it holds this many times beyond the reach, which covers
-# the long, nearly flat valleys of collinear columns.
-cdef double STRETCH = 1e3
 cdef double LENGTHENING = 4
 cdef double BOLDER = 30
 
@@ -50,7 +47,7 @@ cdef class Prover:
         cdef Tolerance tolerance = self.tolerance
         cdef int kind, verdict = GO_ON
         while verdict == GO_ON:
-            method.floor = min(self.boldness * tolerance.aim, 0.3 * tolerance.rough)
+            method.floor = self.floor()
             method.noise = 0.1 * tolerance.promise
             kind = method.iterate()
             if kind == Step.SETTLED:
@@ -65,6 +62,8 @@ cdef class Prover:
                     return Exit.UNBOUNDED
                 if method.bundle.value < self.mark - tolerance.aim:
                     self.start()
+                    if method.may_turn_dense and method.oracle.evaluations > method.bundle.n:
+                        method.turn_dense()
             if self.method.oracle.evaluations - self.marked_at > self.patience():
                 method.find_direction()
                 verdict = self.recover()
@@ -89,10 +88,26 @@ cdef class Prover:
         cdef double value = self.method.bundle.value
         self.certificate.offer(self.method.bundle, &self.method.subproblem.errors[0],
                                self.tolerance)
-        # The aggregate is the infeasibility of a recovered primal, so that is worth a longer try.
-        if stalled and (self.setbacks or not self.method.bundle.width):
-            return self.certificate.gap(value, 1) <= self.tolerance.rough
-        return self.certificate.gap(value, STRETCH) <= self.tolerance.aim
+        if stalled and self.setbacks >= self.wariness():
+            return self.is_roughly_proved()
+        return self.certificate.gap(value, self.tolerance.stretch) <= self.tolerance.aim
+
+    cdef double floor(self) noexcept nogil:
+        """Steps that promise more than the rough bound cannot help to prove it, only refute it."""
+        cdef double most = 0.3 * self.tolerance.rough
+        if self.certificate.smooth and self.is_roughly_proved():
+            most = max(most, BOLDER * BOLDER * self.tolerance.promise)
+        return min(self.boldness * self.tolerance.aim, most)
+
+    cdef bint is_roughly_proved(self) noexcept nogil:
+        return self.certificate.gap(self.method.bundle.value, 1) <= self.tolerance.rough
+
+    cdef int wariness(self) noexcept nogil:
+        """How many setbacks it takes before a rough certificate is accepted."""
+        if self.certificate.smooth:
+            return RESTART  # Without kinks to show it, a nearly flat valley takes bold steps to find.
+        # The aggregate is a recovered primal's infeasibility, which is worth a longer try.
+        return self.method.bundle.width > 0
 
     cdef int recover(self) except -2:
         """After a stall, accept a rough certificate, give up, or go on in a bolder way."""

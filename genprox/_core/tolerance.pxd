@@ -2,7 +2,7 @@ from genprox._core.bundle cimport Bundle
 
 
 cdef class Tolerance:
-    cdef readonly double tol
+    cdef readonly double tol, stretch
     cdef public double first_value, first_variation, first_length
     cdef readonly double[::1] origin, slopes
     cdef public double scale, aim, promise, rough

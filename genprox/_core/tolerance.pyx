@@ -10,6 +10,8 @@ from genprox._core.linalg cimport copy
 cdef double ROUNDING = 1e-15
 cdef double CAUTION = 1e-3
 cdef double ROUGH = 5e-5
+# The long, nearly flat valleys of collinear columns end this many times beyond the reach.
+cdef double STRETCH = 1e3
 cdef double RUNAWAY = 1e30
 
 
@@ -24,7 +26,7 @@ cdef class Tolerance:
     """
 
     def __init__(self, double tol, int n):
-        self.tol = tol
+        self.tol, self.stretch = tol, STRETCH
         cdef double[:, ::1] block = np.zeros((2, n))
         self.origin, self.slopes = block[0], block[1]
 

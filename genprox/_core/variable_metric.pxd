@@ -9,10 +9,12 @@ cdef class VariableMetric(Method):
     cdef readonly Locality locality
     cdef readonly Units units
     cdef readonly Whitening whitening
+    cdef public bint may_turn_dense
     cdef Curvature curvature
     cdef public double agreement, longest
 
     cdef int adopt(self, Method other) except -1
+    cpdef turn_dense(self)
     cdef bint find_direction(self) except -1
     cdef int search(self) except -1
     cdef double step_factor(self, bint descent) noexcept nogil

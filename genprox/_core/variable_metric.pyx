@@ -53,6 +53,13 @@ cdef class VariableMetric(Method):
             self.units.samples, self.longest = twin.units.samples, twin.longest
         return 0
 
+    cpdef turn_dense(self):
+        """Trade the limited metric for a dense one, on a problem that it has failed to finish."""
+        cdef DenseMetric dense = DenseMetric(self.bundle.n)
+        dense.imitate(self.bundle.metric)
+        self.bundle.metric, self.may_turn_dense = dense, False
+        self.bundle.retransform()
+
     cdef int iterate(self) except -1:
         cdef int kind = self.search() if self.find_direction() else Step.SETTLED
         cdef bint descent = kind == Step.DESCENT
