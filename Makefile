@@ -4,7 +4,9 @@ BIN := $(VENV)/bin
 SOURCES := pyproject.toml meson.build meson.options \
 	$(shell find genprox -type f -not -path '*/__pycache__/*')
 
-.PHONY: demo test lint bench clean
+PYTHONS ?= python3.11 python3.12 python3.13
+
+.PHONY: demo test lint bench check-bounds check-wheels clean
 
 demo: $(VENV)/installed
 	$(BIN)/python examples/equalizer.py
@@ -22,6 +24,20 @@ lint: $(VENV)/installed
 bench: $(VENV)/installed
 	$(BIN)/asv machine --yes
 	$(BIN)/asv run --python=same --show-stderr
+
+check-bounds:
+	$(PYTHON) -m venv build/bounds
+	build/bounds/bin/pip install -Csetup-args=-Dboundscheck=true ".[test]"
+	build/bounds/bin/pytest
+
+check-wheels:
+	set -e; for python in $(PYTHONS); do \
+		folder=build/$$(basename $$python); \
+		$$python -m venv --clear $$folder; \
+		$$folder/bin/pip wheel --no-deps --wheel-dir $$folder/dist .; \
+		$$folder/bin/pip install "$$(echo $$folder/dist/*.whl)[test]"; \
+		$$folder/bin/pytest; \
+	done
 
 $(VENV)/installed: $(SOURCES)
 	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)

@@ -9,6 +9,6 @@ py = import('python').find_installation(pure: false)
 install_subdir(
   'genprox',
   install_dir: py.get_install_dir(),
-  exclude_directories: ['_core', '__pycache__'],
+  exclude_directories: ['_core', '__pycache__', 'em/__pycache__'],
 )
 subdir('genprox/_core')

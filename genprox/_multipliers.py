@@ -199,10 +199,10 @@ class MultiplierLoop(OuterLoop):
 
         if self._violation(self.g) <= 1:
             return
-        solver_tol = 0.01 * float((self.allowed / self.sizes).min())
-        inner = self.solve_inner(largest, max(solver_tol, 1e-12), 1.0)
+        tol = max(0.01 * float((self.allowed / self.sizes).min()), 1e-12)
+        inner = self.solve_inner(largest, tol, 1.0)
         g = self.sides(inner.x)
-        infeasible = inner.success and self._violation(g) > 100
+        infeasible = inner.success and inner.fun > 1e3 * tol and self._violation(g) > 100
         if infeasible or self.relaxation.automatic:
             self.x, self.g, self.value = inner.x, g, self._objective(inner.x, g)[0]
         if infeasible:

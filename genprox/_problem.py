@@ -41,7 +41,7 @@ def read_start(x0: ArrayLike) -> Array:
     start = np.ascontiguousarray(real_array(x0, "start x0"))
     if start.size == 0:
         raise ValueError("x0 is empty")
-    if not np.isfinite(start).all():
+    if np.count_nonzero(np.isfinite(start)) < start.size:
         where = int(np.isfinite(start).argmin())
         raise ValueError(f"x0 must be finite, but its entry {where} is {start.flat[where]}")
     return start

@@ -2,7 +2,7 @@
 
 import json
 import os
-import tempfile
+import uuid
 import zipfile
 import zlib
 from collections.abc import Callable
@@ -61,15 +61,15 @@ class State:
         header, arrays = self._contents
         text = json.dumps({"format": FORMAT, "version": VERSION, **header})
         target = Path(path).resolve()
-        handle, temporary = tempfile.mkstemp(".tmp", f".{target.name}.", target.parent)
+        temporary = target.with_name(f".{target.name}.{uuid.uuid4().hex}.tmp")
         try:
-            with open(handle, "wb") as file:
+            with open(temporary, "xb") as file:
                 np.savez(file, header=np.array(text), **arrays)
                 file.flush()
-                os.fsync(handle)
+                os.fsync(file.fileno())
             os.replace(temporary, target)
         except BaseException:
-            Path(temporary).unlink(missing_ok=True)
+            temporary.unlink(missing_ok=True)
             raise
 
     @classmethod

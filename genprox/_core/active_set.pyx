@@ -30,8 +30,9 @@ cdef class ActiveSet:
     def __init__(self, DualProblem dual):
         self.dual = dual
         self.free = np.zeros(dual.capacity, dtype=np.intc)
-        cdef double[:, ::1] block = np.zeros((dual.capacity + 2, dual.capacity))
-        self.step, self.anchor_step, self.factor = block[0], block[1], block[2:]
+        self.factor = dual.arena.matrix(dual.capacity, dual.capacity)
+        self.step = dual.arena.vector(dual.capacity)
+        self.anchor_step = dual.arena.vector(dual.simplices)
 
     cpdef bint solve(self) noexcept:
         """Return whether the KKT conditions hold at the weights left in the problem."""

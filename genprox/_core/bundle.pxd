@@ -1,5 +1,6 @@
 cimport cython
 
+from genprox._core.arena cimport Arena
 from genprox._core.dual cimport DualProblem
 from genprox._core.gram cimport Gram
 from genprox._core.kernels cimport Kernel
@@ -37,6 +38,7 @@ cdef class Bundle:
     cdef readonly int n, components, cut_capacity
     cdef public int constraint_rows, pinned
     cdef bint may_pin
+    cdef Arena arena
     cdef readonly Polyhedron polyhedron
     cdef readonly DualProblem dual
     cdef readonly Gram gram

@@ -32,16 +32,21 @@ cdef class Bundle:
         self.n, self.components, self.cut_capacity = n, components, cuts
         self.metric, self.kernel = metric, kernel
         self.polyhedron, self.may_pin = polyhedron, may_pin
-        self.dual = DualProblem(capacity, components)
+        self.arena = metric.arena
+        self.dual = DualProblem(capacity, components, self.arena)
         self.gram = Gram(self.dual, n)
-        cdef double[:, ::1] block = np.zeros((7 + (2 if kernel is None else 3) * capacity, n))
-        self.centre, self.centre_subgradient, self.anchor = block[0], block[1], block[2]
-        self.units, self.scratch, self.scaled = block[3], block[4], block[5]
-        self.masked, block = block[6], block[7:]
-        self.subgradients, self.offsets = block[:capacity], block[capacity:2 * capacity]
-        self.penalty_slopes = block[2 * capacity:]
-        self.values = np.zeros(components)
-        self.facts = np.zeros((capacity, <int>FACTS))
+        self.centre = self.arena.vector(n)
+        self.centre_subgradient = self.arena.vector(n)
+        self.anchor = self.arena.vector(n)
+        self.units = self.arena.vector(n)
+        self.scratch = self.arena.vector(n)
+        self.scaled = self.arena.vector(n)
+        self.masked = self.arena.vector(n)
+        self.values = self.arena.vector(components)
+        self.subgradients = self.arena.matrix(capacity, n)
+        self.offsets = self.arena.matrix(capacity, n)
+        self.penalty_slopes = self.arena.matrix(0 if kernel is None else capacity, n)
+        self.facts = self.arena.matrix(capacity, FACTS)
         fill(n, 1, &self.units[0])
         if polyhedron is not None:
             self.pins = np.zeros(n, dtype=np.byte)

@@ -1,7 +1,5 @@
 """The damped BFGS update by which the default method learns its metric."""
 
-import numpy as np
-
 from libc.math cimport sqrt
 
 from genprox._core.bundle cimport Bundle
@@ -25,8 +23,8 @@ cdef class Curvature:
 
     def __init__(self, Bundle bundle):
         self.bundle = bundle
-        cdef double[:, ::1] block = np.zeros((2, bundle.n))
-        self.step, self.secant = block[0], block[1]
+        self.step = bundle.arena.vector(bundle.n)
+        self.secant = bundle.arena.vector(bundle.n)
 
     cdef void measure(self, const double* g, const double* aggregate, bint descent) noexcept nogil:
         """Compare the trial point's subgradient g with what stood at the centre.

@@ -3,8 +3,6 @@
 A certificate is only as good as its cuts, so no run ends in success without this check.
 """
 
-import numpy as np
-
 from libc.math cimport fabs, sin, sqrt
 
 from genprox._core.exits cimport Exit
@@ -26,7 +24,7 @@ cdef int diagnose(Trial trial, Tolerance tolerance, int otherwise) except -1:
     """
     cdef int i, steady = 0, n = trial.bundle.n
     cdef double size, before, excess = 0, length = LONG
-    cdef double[::1] direction = np.empty(n)
+    cdef double[::1] direction = trial.spare
     for i in range(n):
         size = tolerance.reach(i, trial.bundle.centre[i])
         size = size or trial.bundle.units[i] * tolerance.first_length / sqrt(n)

@@ -1,5 +1,7 @@
 cimport cython
 
+from genprox._core.arena cimport Arena
+
 cdef enum:
     CONE = -1
 
@@ -8,6 +10,7 @@ cdef enum:
 cdef class DualProblem:
     cdef readonly int capacity, simplices
     cdef public int size
+    cdef Arena arena
     cdef readonly double[:, ::1] gram
     cdef readonly double[::1] linear, weights
     cdef readonly int[::1] simplex

@@ -5,6 +5,7 @@ import numpy as np
 cimport cython
 from libc.math cimport INFINITY, fabs, sqrt
 
+from genprox._core.arena cimport Arena
 from genprox._core.linalg cimport axpy, copy, dot
 
 # Relative rounding error allowed in a reduced cost: a few ulps of the terms that it sums.
@@ -24,13 +25,17 @@ cdef class DualProblem:
     `weights` holds the start on entry to a solver, and the solution on exit.
     """
 
-    def __init__(self, int capacity, int simplices=1):
+    def __init__(self, int capacity, int simplices=1, Arena arena=None):
+        self.arena = arena or Arena()
         self.capacity = capacity
         self.simplices = simplices
-        cdef double[:, ::1] block = np.zeros((capacity + 5, capacity))
+        self.gram = self.arena.matrix(capacity, capacity)
+        self.linear = self.arena.vector(capacity)
+        self.weights = self.arena.vector(capacity)
+        self.gradient = self.arena.vector(capacity)
+        self.norms = self.arena.vector(capacity)
+        self.totals = self.arena.vector(simplices)
         cdef int[::1] indices = np.zeros(capacity + simplices, dtype=np.intc)
-        self.linear, self.weights, self.gradient = block[0], block[1], block[2]
-        self.norms, self.totals, self.gram = block[3], block[4], block[5:]
         self.simplex, self.anchors = indices[:capacity], indices[capacity:]
 
     cdef void prepare(self) noexcept nogil:

@@ -1,7 +1,5 @@
 """The rows of the dual QP, and their Gram matrix kept up to date as they change."""
 
-import numpy as np
-
 cimport cython
 from genprox._core.dual cimport DualProblem
 from genprox._core.linalg cimport axpy, blend, copy, dot, row_dots, row_gram
@@ -15,9 +13,10 @@ cdef double SHRINKAGE = 16
 cdef class Gram:
     def __init__(self, DualProblem dual, int n):
         self.dual, self.n = dual, n
-        self.rows = np.zeros((dual.capacity, n))
-        cdef double[:, ::1] block = np.zeros((3, dual.capacity))
-        self.peaks, self.along_a, self.along_b = block[0], block[1], block[2]
+        self.rows = dual.arena.matrix(dual.capacity, n)
+        self.peaks = dual.arena.vector(dual.capacity)
+        self.along_a = dual.arena.vector(dual.capacity)
+        self.along_b = dual.arena.vector(dual.capacity)
 
     cdef void refresh(self, int j) noexcept nogil:
         """Recompute the products of row j."""

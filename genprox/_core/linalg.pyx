@@ -5,9 +5,12 @@ from scipy.linalg cimport cython_blas
 
 cdef void row_dots(int m, int n, const double* rows, const double* x, double* out) noexcept nogil:
     """out = rows @ x."""
-    cdef int step = 1
+    cdef int j, step = 1
     cdef double one = 1, zero = 0
-    if m > 0:
+    if m * <long long>n <= SHORT * SHORT:
+        for j in range(m):
+            out[j] = dot(n, rows + j * n, x)
+    else:
         cython_blas.dgemv("T", &n, &m, &one, <double*>rows, &n, <double*>x, &step,
                           &zero, out, &step)
 

@@ -1,7 +1,5 @@
 """How far the default method trusts a cut made at a distance, without being told if f is convex."""
 
-import numpy as np
-
 cimport cython
 from libc.math cimport fabs
 
@@ -26,7 +24,7 @@ cdef class Locality:
 
     def __init__(self, Bundle bundle):
         self.bundle = bundle
-        self.scaled_step = np.zeros(bundle.n)
+        self.scaled_step = bundle.arena.vector(bundle.n)
 
     cdef void imitate(self, Locality other) noexcept nogil:
         self.concavity, self.tilt = other.concavity, other.tilt

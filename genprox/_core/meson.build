@@ -1,5 +1,6 @@
 modules = [
   'active_set',
+  'arena',
   'bundle',
   'certificate',
   'constrained',

@@ -1,7 +1,5 @@
 """What the bundle methods share: the start, the two kinds of step, and the handling of λ."""
 
-import numpy as np
-
 from libc.math cimport isfinite, sqrt
 
 from genprox._core.bundle cimport Bundle
@@ -27,7 +25,7 @@ cdef class Method:
         self.oracle, self.subproblem, self.relaxation = oracle, subproblem, relaxation
         self.bundle = subproblem.bundle
         self.trial = Trial(oracle, self.bundle)
-        self.no_step = np.zeros(self.bundle.n)
+        self.no_step = self.bundle.arena.vector(self.bundle.n)
         self.strictness = self.first_share = 1
 
     cdef int start(self, const double* x0) except -1:

@@ -1,5 +1,9 @@
+from genprox._core.arena cimport Arena
+
+
 cdef class Metric:
     cdef readonly int n
+    cdef Arena arena
     cdef readonly double[::1] diagonal
 
     cdef void apply(self, const double* s, double* step) noexcept nogil

@@ -3,10 +3,9 @@
 Keeping W rather than W Wᵀ keeps the metric positive definite and halves its range of magnitudes.
 """
 
-import numpy as np
-
 from libc.math cimport sqrt
 
+from genprox._core.arena cimport Arena
 from genprox._core.linalg cimport add_outer, add_rows, axpy, copy, fill, row_dots, row_gram
 
 cdef enum:
@@ -17,8 +16,8 @@ cdef class Metric:
     """A diagonal W that learns nothing. It starts as the identity of the report's algorithms."""
 
     def __init__(self, int n):
-        self.n = n
-        self.diagonal = np.empty(n)
+        self.n, self.arena = n, Arena()
+        self.diagonal = self.arena.vector(n)
         fill(n, 1, &self.diagonal[0])
 
     cdef void apply(self, const double* s, double* step) noexcept nogil:
@@ -48,8 +47,8 @@ cdef class Metric:
 cdef class DenseMetric(Metric):
     def __init__(self, int n):
         Metric.__init__(self, n)
-        cdef double[:, ::1] block = np.zeros((n + 1, n))
-        self.column, self.matrix = block[0], block[1:]
+        self.matrix = self.arena.matrix(n, n)
+        self.column = self.arena.vector(n)
         self.reset(&self.diagonal[0])
 
     cdef void apply(self, const double* s, double* step) noexcept nogil:
@@ -83,10 +82,10 @@ cdef class LimitedMetric(Metric):
 
     def __init__(self, int n, int memory):
         Metric.__init__(self, n)
-        self.left = np.zeros((memory, n))
-        self.right = np.zeros((memory, n))
-        self.products = np.zeros((memory, memory))
-        self.coefficients = np.zeros(memory)
+        self.left = self.arena.matrix(memory, n)
+        self.right = self.arena.matrix(memory, n)
+        self.products = self.arena.matrix(memory, memory)
+        self.coefficients = self.arena.vector(memory)
 
     cdef void apply(self, const double* s, double* step) noexcept nogil:
         Metric.apply(self, s, step)

@@ -9,6 +9,7 @@ from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport INFINITY, isfinite
 from libc.string cimport memcpy, strcmp
 
+from genprox._core.arena cimport Arena
 from genprox._core.exits cimport Exit
 from genprox._core.linalg cimport copy, dot
 
@@ -69,10 +70,12 @@ cdef class Oracle:
         self.deadline = monotonic() + max_time
         self.argument = x0.copy()
         self.point = self.argument.reshape(-1)
-        self.values = np.zeros(components)
-        self.subgradients = np.zeros((components, self.n))
+        cdef Arena arena = Arena()
+        self.values = arena.vector(components)
+        self.subgradients = arena.matrix(components, self.n)
         self.subgradient = self.subgradients[0]
-        self.best_point = x0.flatten()
+        self.best_point = arena.vector(self.n)
+        copy(self.n, &self.point[0], &self.best_point[0])
         self.best_value = INFINITY
 
     cdef bint evaluate(self, const double* y) except -1:

@@ -42,7 +42,7 @@ cdef class Run:
 
     def __init__(self, Method method, Monitor monitor, double tol, make_judge):
         self.method, self.monitor, self.make_judge = method, monitor, make_judge
-        self.tolerance = Tolerance(tol, method.bundle.n)
+        self.tolerance = Tolerance(tol, method.bundle)
         self.certificate = self.blank_certificate()
         if method.bundle.kernel is None:
             self.prover = Prover(method, self.tolerance, self.certificate)

@@ -1,7 +1,5 @@
 """The direction-finding subproblem that every method solves once an iteration."""
 
-import numpy as np
-
 from genprox._core.active_set cimport ActiveSet
 from genprox._core.bundle cimport Bundle
 from genprox._core.linalg cimport add_rows, dot, fill, scale
@@ -22,9 +20,9 @@ cdef class Subproblem:
     def __init__(self, Bundle bundle, bint pivots):
         self.bundle, self.dual = bundle, bundle.dual
         self.active_set = ActiveSet(self.dual) if pivots else None
-        self.errors = np.zeros(self.dual.capacity)
-        cdef double[:, ::1] block = np.zeros((2, bundle.n))
-        self.aggregate, self.direction = block[0], block[1]
+        self.errors = bundle.arena.vector(self.dual.capacity)
+        self.aggregate = bundle.arena.vector(bundle.n)
+        self.direction = bundle.arena.vector(bundle.n)
 
     cdef int solve(self, double t) except -1:
         return self.solve_dual(&self.errors[0], t)

@@ -1,3 +1,5 @@
+from genprox._core.bundle import Bundle
+
 class Tolerance:
     tol: float
-    def __init__(self, tol: float, n: int) -> None: ...
+    def __init__(self, tol: float, bundle: Bundle) -> None: ...

@@ -1,7 +1,5 @@
 """What `tol` amounts to in the units of the problem at hand."""
 
-import numpy as np
-
 from libc.math cimport fabs, sqrt
 
 from genprox._core.bundle cimport Bundle
@@ -25,10 +23,10 @@ cdef class Tolerance:
     `slopes` holds the largest |g_i| at any centre, which tells the unit of each variable.
     """
 
-    def __init__(self, double tol, int n):
+    def __init__(self, double tol, Bundle bundle):
         self.tol, self.stretch = tol, STRETCH
-        cdef double[:, ::1] block = np.zeros((2, n))
-        self.origin, self.slopes = block[0], block[1]
+        self.origin = bundle.arena.vector(bundle.n)
+        self.slopes = bundle.arena.vector(bundle.n)
 
     cdef void start(self, Bundle bundle, double first_length) noexcept nogil:
         copy(bundle.n, &bundle.centre[0], &self.origin[0])

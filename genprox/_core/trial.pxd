@@ -8,7 +8,7 @@ from genprox._core.oracle cimport Oracle
 cdef class Trial:
     cdef Oracle oracle
     cdef Bundle bundle
-    cdef double[::1] point, step, penalty_slope
+    cdef double[::1] point, step, penalty_slope, spare
     cdef double gain, slope, error, penalty, penalty_error
     cdef bint blocked
 

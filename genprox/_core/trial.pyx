@@ -1,7 +1,5 @@
 """A trial point along a direction, and what the oracle and the regularizer say there."""
 
-import numpy as np
-
 cimport cython
 from libc.math cimport isfinite
 
@@ -24,8 +22,10 @@ cdef class Trial:
 
     def __init__(self, Oracle oracle, Bundle bundle):
         self.oracle, self.bundle = oracle, bundle
-        cdef double[:, ::1] block = np.zeros((3, bundle.n))
-        self.point, self.step, self.penalty_slope = block[0], block[1], block[2]
+        self.point = bundle.arena.vector(bundle.n)
+        self.step = bundle.arena.vector(bundle.n)
+        self.penalty_slope = bundle.arena.vector(bundle.n)
+        self.spare = bundle.arena.vector(bundle.n)
 
     cdef bint place(self, const double* direction, double length) except -1:
         """Go to x + length · direction. Return False if that is no usable point other than x."""

@@ -1,7 +1,5 @@
 """Guesses each variable's unit from the size of its slope, which scales inversely with it."""
 
-import numpy as np
-
 from libc.math cimport exp, fabs, log, sqrt
 
 from genprox._core.bundle cimport Bundle
@@ -21,8 +19,8 @@ cdef class Units:
 
     def __init__(self, Bundle bundle):
         self.bundle = bundle
-        cdef double[:, ::1] block = np.zeros((2, bundle.n))
-        self.slopes, self.proposal = block[0], block[1]
+        self.slopes = bundle.arena.vector(bundle.n)
+        self.proposal = bundle.arena.vector(bundle.n)
 
     cdef bint is_sampling(self) noexcept nogil:
         return self.samples < SAMPLES

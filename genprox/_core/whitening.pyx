@@ -5,8 +5,6 @@ meet it only after converging in all the others, but the bundle shows it as soon
 the space.
 """
 
-import numpy as np
-
 from libc.math cimport fabs, sqrt
 from scipy.linalg.cython_blas cimport dsyrk
 from scipy.linalg.cython_lapack cimport dsyev
@@ -25,10 +23,11 @@ cdef class Whitening:
     def __init__(self, Bundle bundle):
         self.bundle = bundle
         self.countdown = bundle.n + 4
-        cdef double[:, ::1] block = np.zeros((bundle.dual.capacity + bundle.n + 2, bundle.n))
-        self.spreads, self.sizes = block[0], block[1]
-        self.axes, self.differences = block[2:bundle.n + 2], block[bundle.n + 2:]
-        self.work = np.zeros(34 * bundle.n + bundle.dual.capacity)
+        self.differences = bundle.arena.matrix(bundle.dual.capacity, bundle.n)
+        self.axes = bundle.arena.matrix(bundle.n, bundle.n)
+        self.spreads = bundle.arena.vector(bundle.n)
+        self.sizes = bundle.arena.vector(bundle.n)
+        self.work = bundle.arena.vector(34 * bundle.n + bundle.dual.capacity)
 
     cdef void tick(self) noexcept nogil:
         """Once in n or more steps, rescale each axis whose spread is far from the median."""

@@ -1,0 +1,32 @@
+"""Zeroed work arrays, with the small ones cut from a shared chunk.
+
+A NumPy array and its view take about as long to make as half an iteration of a small problem, and
+a run needs some fifty of them.
+"""
+
+import numpy as np
+
+cimport cython
+
+cdef enum:
+    CHUNK = 2048
+    LINE = 8  # Doubles in a cache line.
+
+
+@cython.final
+cdef class Arena:
+    cdef double[:, ::1] matrix(self, Py_ssize_t rows, Py_ssize_t columns):
+        cdef double[:, ::1] piece
+        cdef Py_ssize_t size = (rows * columns // LINE + 1) * LINE
+        if size > CHUNK // 2:
+            return np.zeros((rows, columns))
+        if size > self.left:
+            self.chunk, self.left = np.zeros((CHUNK, 1)), CHUNK
+        self.left -= size
+        piece = self.chunk[self.left:]
+        piece.shape[0], piece.shape[1] = rows, columns
+        piece.strides[0] = columns * sizeof(double)
+        return piece
+
+    cdef double[::1] vector(self, Py_ssize_t length):
+        return self.matrix(1, length)[0]
