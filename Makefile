@@ -18,7 +18,7 @@ test: $(VENV)/installed
 lint: $(VENV)/installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/cython-lint genprox/_core/*.pyx genprox/_core/*.pxd
+	PATH="$(abspath $(BIN)):$$PATH" cython-lint genprox/_core/*.pyx genprox/_core/*.pxd
 	$(BIN)/mypy
 
 bench: $(VENV)/installed

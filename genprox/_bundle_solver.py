@@ -106,6 +106,9 @@ class BundleSolver(Solver):
         subproblem = self._subproblem(setting, self._learned_metric(n), None, cuts)
         return VariableMetric(setting.oracle, subproblem, Relaxation("auto"))
 
+    def _prime(self, run: Run) -> None:
+        """Tell a new run what is already known about the problem."""
+
     def _solve(self, problem: Problem) -> Result:
         if problem.constraints and has_nonlinear(problem.constraints):
             raise ValueError(
@@ -120,4 +123,5 @@ class BundleSolver(Solver):
         observers: list[Observer] = []
         monitor = Monitor(UNLIMITED, observers)
         run = Run(self._make_method(setting), monitor, self.tol, lambda: self._make_judge(setting))
+        self._prime(run)
         return Session(self, setting, run, observers, problem.callback).solve(problem.start)

@@ -66,18 +66,6 @@ class VariableMetricBundle(BundleSolver):
 
 
 @dataclass(frozen=True, kw_only=True)
-class InnerSolver(VariableMetricBundle):
-    """The default method inside an outer loop, with its first step shortened to a share."""
-
-    first_share: float
-
-    def _make_method(self, setting: Setting) -> Method:
-        method = super()._make_method(setting)
-        method.first_share = self.first_share
-        return method
-
-
-@dataclass(frozen=True, kw_only=True)
 class ConvexBundle(BundleSolver):
     """Algorithm 1 of the report, for convex f.
 

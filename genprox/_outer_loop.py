@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,12 +10,25 @@ from genprox._callback import adapt_callback
 from genprox._constraints import Linear
 from genprox._core.exits import Stop
 from genprox._core.relaxation import Relaxation
-from genprox._methods import InnerSolver
+from genprox._core.run import Run
+from genprox._methods import VariableMetricBundle
 from genprox._problem import UNLIMITED, Problem, make_oracle, restrict
 from genprox._progress import Progress, Row
 from genprox._result import MESSAGES, Certificate, Status, make_result
 from genprox._solver import Options
 from genprox._types import Array, Function, Result
+
+
+@dataclass(frozen=True, kw_only=True)
+class InnerSolver(VariableMetricBundle):
+    """The default method, started near a solution, where the problem's scales no longer show."""
+
+    first_share: float
+    slopes: Array
+
+    def _prime(self, run: Run) -> None:
+        run.method.first_share = self.first_share
+        np.asarray(run.tolerance.slopes)[:] = self.slopes
 
 
 class OuterLoop(ABC):
@@ -32,6 +46,7 @@ class OuterLoop(ABC):
         self.relaxation = Relaxation(solver.relaxation)
         self.callback = None if problem.callback is None else adapt_callback(problem.callback)
         self.progress = Progress(solver.history, solver.disp)
+        self.slopes = np.zeros(self.x.size)  # The largest |g_i| that a subclass has seen.
         self.bound: tuple[Array, float, Certificate] | None = None
 
     @abstractmethod
@@ -68,7 +83,7 @@ class OuterLoop(ABC):
         self, fun: Function, tol: float, first_share: float = 1e-3, callback: Function | None = None
     ) -> Result:
         """Minimize from x by the default method. A short first step keeps it in the same basin."""
-        solver = InnerSolver(tol=tol, qp=self.solver.qp, first_share=first_share, maxfev=UNLIMITED)
+        solver = InnerSolver(tol=tol, qp=self.solver.qp, maxfev=UNLIMITED, first_share=first_share, slopes=self.slopes)
         bounds = None if self.region is None else self.region.as_bounds()
         inner = solver.minimize(
             fun, self.x, jac=True, bounds=bounds, constraints=self.linear, callback=callback

@@ -165,4 +165,5 @@ class KullbackLoop(OuterLoop):
 
     def _move(self, point: Pass) -> None:
         self.centre, self.x, self.value = point, point.x, point.value
+        self.slopes = np.maximum(self.slopes, np.abs(point.gradient))
         self.bound = point.x, point.value, Certificate(point.gradient, 0.0, 0.0)
