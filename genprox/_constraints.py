@@ -76,7 +76,8 @@ def has_nonlinear(constraints: Iterable[Any]) -> bool:
 
 
 def read_constraints(constraints: Any, n: int) -> list[Linear | Nonlinear]:
-    return [_read_one(given, n, f"constraint {k}") for k, given in enumerate(listed(constraints))]
+    items = listed(constraints)
+    return [_read_one(item, n, f"constraint {k}") for k, item in enumerate(items)] if items else []
 
 
 def _read_one(given: Any, n: int, name: str) -> Linear | Nonlinear:

@@ -40,7 +40,7 @@ class VariableMetricBundle(BundleSolver):
         check_choice("metric", self.metric, ["auto", "dense", "limited"])
 
     def _is_dense(self, n: int) -> bool:
-        return super()._is_dense(n) if self.metric == "auto" else self.metric == "dense"
+        return n <= DENSE_UP_TO if self.metric == "auto" else self.metric == "dense"
 
     def _groups(self, components: int, n: int) -> int:
         most = MOST_GROUPS if self._is_dense(n) else min(LIMITED_GROUPS, LIMITED_NUMBERS // (5 * n))

@@ -74,8 +74,9 @@ def minimize(
     """
     if method is None:
         constraints = listed(constraints)
-        method = "multipliers" if has_nonlinear(constraints) else "variable-metric"
-    if isinstance(method, str):
+        nonlinear = constraints and has_nonlinear(constraints)
+        method = METHODS["multipliers" if nonlinear else "variable-metric"]
+    elif isinstance(method, str):
         if method.lower() not in METHODS:
             raise ValueError(unknown_name("method", method, METHODS))
         method = METHODS[method.lower()]

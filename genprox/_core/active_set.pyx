@@ -54,6 +54,9 @@ cdef class ActiveSet:
                     continue
             row = self.dual.steepest_idle_row()
             if row < 0:
+                if refinements < REFINEMENTS:  # Then the rows in use were just found optimal too.
+                    self.dual.normalize()
+                    return True
                 break
             self.enter(row)
             refinements, entered = 0, row

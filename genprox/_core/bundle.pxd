@@ -50,7 +50,7 @@ cdef class Bundle:
     cdef public double[:, ::1] primals
     cdef public int width
     cdef readonly signed char[::1] pins
-    cdef double[::1] scratch, scaled, masked
+    cdef double[::1] scratch, scaled, masked, rises, overlaps
 
     cpdef hold_primals(self, int width)
     cdef int start(self, const double* x, Oracle oracle) except -1

@@ -8,7 +8,7 @@ from libc.math cimport INFINITY, sqrt
 from genprox._core.dual cimport CONE, DualProblem
 from genprox._core.gram cimport Gram
 from genprox._core.kernels cimport Kernel
-from genprox._core.linalg cimport axpy, blend, copy, dot, fill
+from genprox._core.linalg cimport axpy, blend, copy, dot, fill, row_dots
 from genprox._core.metric cimport Metric
 from genprox._core.oracle cimport Oracle
 from genprox._core.polyhedron cimport Polyhedron
@@ -42,6 +42,8 @@ cdef class Bundle:
         self.scratch = self.arena.vector(n)
         self.scaled = self.arena.vector(n)
         self.masked = self.arena.vector(n)
+        self.rises = self.arena.vector(capacity)
+        self.overlaps = self.arena.vector(capacity)
         self.values = self.arena.vector(components)
         self.subgradients = self.arena.matrix(capacity, n)
         self.offsets = self.arena.matrix(capacity, n)
@@ -147,19 +149,19 @@ cdef class Bundle:
             penalty = self.kernel.evaluate(self.n, &self.anchor[0], y, &self.scratch[0])
         for i in range(self.n):
             self.scaled[i] /= self.units[i]
+        row_dots(self.dual.size, self.n, &self.subgradients[0, 0], step, &self.rises[0])
+        row_dots(self.dual.size, self.n, &self.offsets[0, 0], &self.scaled[0], &self.overlaps[0])
         for j in range(self.dual.size):
             k, facts = self.dual.simplex[j], &self.facts[j, 0]
             if k == CONE:
-                facts[<int>ERROR] -= dot(self.n, &self.subgradients[j, 0], step)
+                facts[<int>ERROR] -= self.rises[j]
                 continue
-            facts[<int>ERROR] += (oracle.values[k] - self.values[k]
-                                  - dot(self.n, &self.subgradients[j, 0], step))
+            facts[<int>ERROR] += oracle.values[k] - self.values[k] - self.rises[j]
             if self.kernel is not None and k == 0:
                 facts[<int>PENALTY_ERROR] += (penalty - self.penalty
                                               - dot(self.n, &self.penalty_slopes[j, 0], step))
             facts[<int>SQUARED_DISTANCE] = max(
-                facts[<int>SQUARED_DISTANCE] + squared
-                - 2 * dot(self.n, &self.offsets[j, 0], &self.scaled[0]), 0.0)
+                facts[<int>SQUARED_DISTANCE] + squared - 2 * self.overlaps[j], 0.0)
             facts[<int>DISTANCE] += length
             axpy(self.n, -1, step, &self.offsets[j, 0])
         copy(self.n, y, &self.centre[0])

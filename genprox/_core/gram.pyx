@@ -2,11 +2,12 @@
 
 cimport cython
 from genprox._core.dual cimport DualProblem
-from genprox._core.linalg cimport axpy, blend, copy, dot, row_dots, row_gram
+from genprox._core.linalg cimport add_outer, axpy, blend, copy, dot, row_dots, row_gram
 
 # Updates leave an error relative to a row's largest past size, so a row whose squared length has
 # shrunk by this factor gets its products recomputed.
 cdef double SHRINKAGE = 16
+cdef int CACHED = 16384
 
 
 @cython.final
@@ -56,19 +57,24 @@ cdef class Gram:
 
     cdef void transform(self, const double* a, const double* b) noexcept nogil:
         """rows ← rows (I + a bᵀ), which changes the Gram matrix by rank two."""
-        cdef int i, j, stale = 0, m = self.dual.size
-        cdef double half = 0.5 * dot(self.n, b, b)
+        cdef int i, j, count, stale = 0, m = self.dual.size, block = max(CACHED // self.n, 1)
+        cdef double c_j, e_j, half = 0.5 * dot(self.n, b, b)
         cdef double* c = &self.along_a[0]
         cdef double* e = &self.along_b[0]
         cdef double* products
-        for j in range(m):
-            c[j] = dot(self.n, &self.rows[j, 0], a)
-            e[j] = dot(self.n, &self.rows[j, 0], b) + half * c[j]
-            axpy(self.n, c[j], b, &self.rows[j, 0])
+        # In blocks of rows that stay in the cache for all three passes.
+        for i in range((m + block - 1) // block):
+            j = i * block
+            count = min(block, m - j)
+            row_dots(count, self.n, &self.rows[j, 0], a, c + j)
+            row_dots(count, self.n, &self.rows[j, 0], b, e + j)
+            add_outer(count, self.n, c + j, b, &self.rows[j, 0])
+        axpy(m, half, c, e)
         for j in range(m):
             products = &self.dual.gram[j, 0]
+            c_j, e_j = c[j], e[j]
             for i in range(m):
-                products[i] += c[j] * e[i] + e[j] * c[i]
+                products[i] += c_j * e[i] + e_j * c[i]
             self.peaks[j] = max(self.peaks[j], products[j], half * c[j] * c[j])
             stale += self.peaks[j] > SHRINKAGE * products[j]
         if 4 * stale > m:

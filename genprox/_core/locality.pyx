@@ -4,7 +4,7 @@ cimport cython
 from libc.math cimport fabs
 
 from genprox._core.bundle cimport Bundle, Fact
-from genprox._core.linalg cimport dot
+from genprox._core.linalg cimport dot, row_dots
 from genprox._core.trial cimport Trial
 
 cdef double MARGIN = 2  # The overshoot seen is a lower bound on the true one.
@@ -32,9 +32,11 @@ cdef class Locality:
     cdef double error(self, int j) noexcept nogil:
         """The locality measure α_j."""
         cdef double* facts = &self.bundle.facts[j, 0]
-        cdef double height = self.height(j)
-        cdef double error = max(fabs(facts[<int>Fact.ERROR]), facts[<int>Fact.DOUBT] * height,
-                                self.allowance(facts[<int>Fact.SQUARED_DISTANCE], height))
+        cdef double height, error = fabs(facts[<int>Fact.ERROR])
+        if self.concavity or facts[<int>Fact.DOUBT]:
+            height = self.height(j)
+            error = max(error, facts[<int>Fact.DOUBT] * height,
+                        self.allowance(facts[<int>Fact.SQUARED_DISTANCE], height))
         return error + self.bundle.weight * fabs(facts[<int>Fact.PENALTY_ERROR])
 
     cdef double allowance(self, double squared_distance, double height) noexcept nogil:
@@ -45,7 +47,8 @@ cdef class Locality:
 
         Return the locality measure of the new cut.
         """
-        cdef int i, j, k, n = self.bundle.n
+        cdef int i, j, k, n = self.bundle.n, m = self.bundle.dual.size
+        cdef double* rises = &self.bundle.rises[0]
         cdef double* step = &trial.step[0]
         cdef double* facts
         cdef double* g
@@ -54,6 +57,7 @@ cdef class Locality:
             self.scaled_step[i] = self.bundle.scaled[i] / self.bundle.units[i]
         self.concavity *= MEMORY
         self.tilt *= MEMORY
+        row_dots(m, n, &self.bundle.subgradients[0, 0], step, rises)
         for k in range(self.bundle.components):
             value, g = trial.oracle.values[k], &trial.oracle.subgradients[k, 0]
             rise = dot(n, g, step)
@@ -62,8 +66,7 @@ cdef class Locality:
                     continue
                 facts = &self.bundle.facts[j, 0]
                 overshoot = max(
-                    self.bundle.values[k] - facts[<int>Fact.ERROR] - value
-                    + dot(n, &self.bundle.subgradients[j, 0], step),
+                    self.bundle.values[k] - facts[<int>Fact.ERROR] + rises[j] - value,
                     value - rise - facts[<int>Fact.LEVEL] + dot(n, g, &self.bundle.offsets[j, 0]))
                 if overshoot > noise + ROUNDING * (fabs(value) + fabs(rise)
                                                    + fabs(facts[<int>Fact.LEVEL])):

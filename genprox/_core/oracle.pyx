@@ -4,10 +4,10 @@ from time import monotonic
 
 import numpy as np
 
-from cpython.buffer cimport PyBUF_RECORDS_RO, PyBuffer_Release, PyObject_GetBuffer
+from cpython.buffer cimport PyBUF_STRIDES, PyBuffer_Release, PyObject_GetBuffer
 from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport INFINITY, isfinite
-from libc.string cimport memcpy, strcmp
+from libc.string cimport memcpy
 
 from genprox._core.arena cimport Arena
 from genprox._core.exits cimport Exit
@@ -16,6 +16,7 @@ from genprox._core.linalg cimport copy, dot
 from genprox._core.exits import Stop
 
 cdef object ndarray = np.ndarray
+cdef object FLOAT64 = np.dtype(np.float64)
 
 # Beyond this, products of two subgradients would overflow.
 cdef double LARGEST_SQUARED_NORM = 1e280
@@ -189,10 +190,9 @@ cdef class Oracle:
         cdef Py_buffer view
         cdef bint plain = False
         cdef const double[::1] converted
-        if type(subgradient) is ndarray:
-            PyObject_GetBuffer(subgradient, &view, PyBUF_RECORDS_RO)
-            plain = (view.ndim == 1 and view.shape[0] == self.n and view.strides[0] == 8
-                     and strcmp(view.format, "d") == 0)
+        if type(subgradient) is ndarray and subgradient.dtype is FLOAT64:
+            PyObject_GetBuffer(subgradient, &view, PyBUF_STRIDES)
+            plain = view.ndim == 1 and view.shape[0] == self.n and view.strides[0] == 8
             if plain:
                 memcpy(&self.subgradient[0], view.buf, view.len)
             PyBuffer_Release(&view)
