@@ -33,6 +33,8 @@ MOST_CUTS = 5000
 LIMITED_CUTS = 50
 LIMITED_UPDATES = 30
 LIMITED_BOUNDS = 20
+PINNING_ROWS = 4
+EXACT_BOUNDS_UP_TO = 2000
 # Once the cuts outgrow the processor's cache, further ones cost more time than they save.
 LIMITED_NUMBERS = 2_000_000
 FEWEST_CUTS = 20
@@ -87,7 +89,9 @@ class BundleSolver(Solver):
         groups = setting.oracle.components
         if region is None:
             return Subproblem(Bundle(metric, cuts, kernel, groups), pivots)
-        may_pin = not self._is_dense(n)
+        # Pinning is a guess that many linear constraints defeat, so they get exact rows if they fit.
+        few_rows = region.matrix.shape[0] <= PINNING_ROWS
+        may_pin = not self._is_dense(n) and (few_rows or n > EXACT_BOUNDS_UP_TO)
         bounds = LIMITED_BOUNDS if may_pin else region.bounded_variables()
         # At most n constraints bind at once, and the spare rows let others enter.
         room = min(bounds + region.matrix.shape[0], n) + 10

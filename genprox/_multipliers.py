@@ -202,7 +202,10 @@ class MultiplierLoop(OuterLoop):
         tol = max(0.01 * float((self.allowed / self.sizes).min()), 1e-12)
         inner = self.solve_inner(largest, tol, 1.0)
         g = self.sides(inner.x)
-        infeasible = inner.success and inner.fun > 1e3 * tol and self._violation(g) > 100
+        proof, reach = inner.certificate, np.maximum(np.abs(inner.x), 1)
+        doubt = proof.error + np.abs(proof.subgradient) @ reach
+        least = inner.success or (inner.status == Status.NO_PROGRESS and doubt < 1e-4 * inner.fun)
+        infeasible = least and inner.fun > 1e3 * tol and self._violation(g) > 100
         if infeasible or self.relaxation.automatic:
             self.x, self.g, self.value = inner.x, g, self._objective(inner.x, g)[0]
         if infeasible:

@@ -83,7 +83,13 @@ class OuterLoop(ABC):
         self, fun: Function, tol: float, first_share: float = 1e-3, callback: Function | None = None
     ) -> Result:
         """Minimize from x by the default method. A short first step keeps it in the same basin."""
-        solver = InnerSolver(tol=tol, qp=self.solver.qp, maxfev=UNLIMITED, first_share=first_share, slopes=self.slopes)
+        solver = InnerSolver(
+            tol=tol,
+            qp=self.solver.qp,
+            maxfev=UNLIMITED,
+            first_share=first_share,
+            slopes=self.slopes,
+        )
         bounds = None if self.region is None else self.region.as_bounds()
         inner = solver.minimize(
             fun, self.x, jac=True, bounds=bounds, constraints=self.linear, callback=callback

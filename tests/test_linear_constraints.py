@@ -168,3 +168,14 @@ def test_bad_limits_are_named_before_any_call(limits, message):
     with pytest.raises((TypeError, ValueError), match=message):
         genprox.minimize(oracle, np.ones(3), jac=True, **limits)
     assert not oracle.values
+
+
+@pytest.mark.parametrize("rows", [2, 30])
+def test_large_linear_program_with_most_variables_at_bounds(rows):
+    rng = np.random.default_rng(0)
+    matrix, cost = rng.normal(size=(rows, 600)), rng.normal(size=600)
+    sums = matrix @ rng.random(600)
+    limits = {"bounds": Bounds(0, 1), "constraints": LinearConstraint(matrix, sums, sums)}
+    result = genprox.minimize(lambda x: (cost @ x, cost), np.zeros(600), jac=True, **limits)
+    assert result.success
+    assert result.fun == pytest.approx(linprog(cost, A_eq=matrix, b_eq=sums, bounds=(0, 1)).fun)

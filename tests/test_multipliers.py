@@ -195,3 +195,9 @@ def test_exception_carries_the_best_point():
 def test_bad_input_is_named(settings, message):
     with pytest.raises((TypeError, ValueError), match=message):
         genprox.minimize(linear(1, 1), [0, 0], jac=True, **settings)
+
+
+def test_infeasible_equality_whose_gradient_vanishes():
+    constraint = {"type": "eq", "fun": lambda x: x @ x + 1}
+    result = genprox.minimize(lambda x: (x @ x, 2 * x), [1, 1], jac=True, constraints=constraint)
+    assert result.status == Status.INFEASIBLE

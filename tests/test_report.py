@@ -179,3 +179,11 @@ def test_algorithm_2_solves_the_constant_modulus_problem(name):
 def test_a_start_at_the_minimum_is_confirmed(method):
     result = genprox.minimize(pyramid, [1, -2, 3], jac=True, method=method)
     assert (result.success, result.fun) == (True, 1)
+
+
+def test_proximal_point_stays_exact_over_many_steps():
+    """On a long slope each step is −g / λ, however often the inner solve has converged."""
+    solver = genprox.ProximalPoint(relaxation=1)
+    path = iterates(solver.minimize, lambda x: (np.abs(x).sum(), np.sign(x)), [60, 60])
+    np.testing.assert_allclose(np.diff(path[:55], axis=0), -1, atol=1e-2)
+    assert np.abs(path[-1]).max() < 1e-6

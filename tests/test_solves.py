@@ -138,3 +138,10 @@ def test_limited_metric_turns_dense_on_a_long_run_and_resumes():
     assert "method.bundle.metric.matrix" in first.state._contents[1]
     assert "method.bundle.metric.matrix" not in solve(maxiter=400).state._contents[1]
     assert solve(maxiter=20, warm_start=first.state).fun == solve(maxiter=580).fun
+
+
+@pytest.mark.parametrize("unit", [1e-30, 1e100])
+def test_extreme_units_of_f(unit):
+    result = genprox.minimize(lambda x: (unit * abs(x - 3), unit * np.sign(x - 3)), 0, jac=True)
+    assert result.success
+    assert result.x == pytest.approx([3], abs=1e-6)

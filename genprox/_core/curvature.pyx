@@ -61,5 +61,5 @@ cdef class Curvature:
         sw = dot(n, s, w)
         # W (I + s bᵀ) with this b is a square root of the BFGS update of W Wᵀ.
         scale(n, -1 / sw, w)
-        axpy(n, 1 / sqrt(sw * ss), s, w)
+        axpy(n, 1 / (sqrt(sw) * sqrt(ss)), s, w)
         self.bundle.change_metric(s, w)

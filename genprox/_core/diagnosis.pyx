@@ -52,5 +52,5 @@ cdef double mismatch(Trial trial, const double* direction, double length, double
     change = trial.oracle.value - trial.bundle.value
     first = dot(trial.bundle.n, &trial.bundle.centre_subgradient[0], &trial.step[0])
     last = trial.error + change
-    slack *= max(fabs(first), fabs(last))
+    slack = max(slack, 1e-12) * max(fabs(first), fabs(last))
     return max(min(first, last) - slack - change, change - max(first, last) - slack, 0.0)

@@ -12,6 +12,7 @@ from genprox._core.variable_metric cimport VariableMetric
 # iterates are meant to be those of (11); with "auto" only the limit matters.
 cdef double TIGHT = 1e-10
 cdef double LOOSE = 1e-2
+cdef double COLLAPSED = 1e-16
 
 cdef enum:
     LENGTHENINGS = 8
@@ -27,6 +28,7 @@ cdef class ProximalPoint(VariableMetric):
         cdef double start = self.bundle.value, floor = self.floor, gain = 0
         cdef double slack = LOOSE if self.relaxation.automatic else TIGHT
         cdef int kind, lengthenings = 0, idle = 0
+        self.renew_collapsed_metric()
         while lengthenings <= LENGTHENINGS and idle < 100 + 10 * self.bundle.n:
             self.floor = max(1e-3 * floor, slack * gain)
             kind = VariableMetric.iterate(self)
@@ -44,6 +46,17 @@ cdef class ProximalPoint(VariableMetric):
         self.floor = floor
         self.move_anchor(start - self.bundle.value)
         return Step.DESCENT if gain > floor * self.strictness else Step.SETTLED
+
+    cdef void renew_collapsed_metric(self) noexcept nogil:
+        """Each step converges afresh and shrinks W further, until it would be singular."""
+        cdef int i
+        cdef double original = 0, squared = self.bundle.squared_slope()
+        for i in range(self.bundle.n):
+            if not (self.bundle.pinned and self.bundle.pins[i]):
+                original += (self.bundle.centre_subgradient[i] * self.bundle.units[i]) ** 2
+        if squared < COLLAPSED * original:
+            self.bundle.set_units(&self.bundle.units[0])
+            self.resume(squared)
 
     cdef int take_descent_step(self) except -1:
         return self.move_centre()

@@ -134,9 +134,10 @@ cdef class VariableMetric(Method):
 
     cdef void restart(self, const double* slopes) noexcept nogil:
         """Forget the learned metric, and start again in the units that these slopes suggest."""
-        cdef double squared_slope = self.bundle.squared_slope()
-        if self.units.equilibrate(slopes, 0):
-            self.resume(squared_slope)
+        self.units.equilibrate(slopes, 0)
+        if self.floor > 0 and self.bundle.squared_slope() > 0:
+            self.t = self.floor / self.bundle.squared_slope()
+        self.locality.concavity = 0
 
     cdef void resume(self, double squared_slope) noexcept nogil:
         """Choose t so that the centre's cut predicts in the new metric what it did in the old."""
