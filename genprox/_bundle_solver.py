@@ -89,7 +89,7 @@ class BundleSolver(Solver):
         groups = setting.oracle.components
         if region is None:
             return Subproblem(Bundle(metric, cuts, kernel, groups), pivots)
-        # Pinning is a guess that many linear constraints defeat, so they get exact rows if they fit.
+        # Pinning is a guess that many linear constraints defeat, so bounds then keep their rows.
         few_rows = region.matrix.shape[0] <= PINNING_ROWS
         may_pin = not self._is_dense(n) and (few_rows or n > EXACT_BOUNDS_UP_TO)
         bounds = LIMITED_BOUNDS if may_pin else region.bounded_variables()

@@ -105,7 +105,7 @@ cdef class Prover:
     cdef int wariness(self) noexcept nogil:
         """How many setbacks it takes before a rough certificate is accepted."""
         if self.certificate.smooth:
-            return RESTART  # Without kinks to show it, a nearly flat valley takes bold steps to find.
+            return RESTART  # With no kink to show it, a flat valley takes bold steps to find.
         # The aggregate is a recovered primal's infeasibility, which is worth a longer try.
         return self.method.bundle.width > 0
 
