@@ -12,7 +12,7 @@ import genprox
 
 record = statsmodels.datasets.co2.load().data.dropna()
 ppm = record["co2"].to_numpy()
-year = (record.index.year + record.index.dayofyear / 365.25).to_numpy()
+year = (record.index.year + record.index.day_of_year / 365.25).to_numpy()
 seasons = [wave(2 * np.pi * k * year) for k in (1, 2) for wave in (np.sin, np.cos)]
 design = np.column_stack([np.ones_like(year), year, year**2, *seasons])
 
