@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from genprox._core.active_set import ActiveSet
-from genprox._core.dual import DualProblem
-from genprox._core.working_set import WorkingSet
+from genprox._core.qp import ActiveSet
+from genprox._core.qp import DualProblem
+from genprox._core.qp import WorkingSet
 
 from . import plain_bundle
 from .measure import seconds_per_call

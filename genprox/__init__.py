@@ -2,7 +2,7 @@
 
 from importlib.util import find_spec as _find_spec
 
-if _find_spec("genprox._core.run") is None:
+if _find_spec("genprox._core.stopping") is None:
     raise ImportError(
         f"genprox was imported from its source folder, {__path__[0]}, which holds no compiled "
         "core. Install it with `pip install .`, then start Python in another folder or with "

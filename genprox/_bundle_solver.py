@@ -8,17 +8,19 @@ from genprox import regularizers
 from genprox._callback import Observer
 from genprox._checks import check_between, check_limit
 from genprox._constraints import has_nonlinear
-from genprox._core.bundle import Bundle
-from genprox._core.constrained import ConstrainedSubproblem
-from genprox._core.kernels import Kernel
-from genprox._core.method import Method
-from genprox._core.metric import DenseMetric, LimitedMetric, Metric
-from genprox._core.monitor import Monitor
+from genprox._core.model import Bundle
+from genprox._core.methods import ConstrainedSubproblem
+from genprox._core.model import Kernel
+from genprox._core.methods import Method
+from genprox._core.metric import DenseMetric
+from genprox._core.metric import LimitedMetric
+from genprox._core.model import Metric
+from genprox._core.stopping import Monitor
 from genprox._core.oracle import Oracle
-from genprox._core.relaxation import Relaxation
-from genprox._core.run import Run
-from genprox._core.subproblem import Subproblem
-from genprox._core.variable_metric import VariableMetric
+from genprox._core.methods import Relaxation
+from genprox._core.stopping import Run
+from genprox._core.methods import Subproblem
+from genprox._core.methods import VariableMetric
 from genprox._problem import UNLIMITED, Problem, make_oracle, restrict
 from genprox._report import Setting
 from genprox._session import Session

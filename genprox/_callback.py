@@ -6,9 +6,9 @@ from collections.abc import Callable
 import numpy as np
 
 from genprox._checks import check_callable
-from genprox._core.exits import Step
-from genprox._core.method import Method
-from genprox._core.monitor import Monitor
+from genprox._core.base import Step
+from genprox._core.methods import Method
+from genprox._core.stopping import Monitor
 from genprox._progress import Progress, Row
 from genprox._result import make_result
 from genprox._types import Function, Result

@@ -9,7 +9,7 @@ from scipy.optimize import Bounds, linprog
 from scipy.sparse import csr_array, vstack
 
 from genprox._constraints import Linear, read_bounds, violation
-from genprox._core.polyhedron import Polyhedron
+from genprox._core.model import Polyhedron
 from genprox._projection import project
 from genprox._types import Array
 

@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike
 from genprox import regularizers
 from genprox._bundle_solver import DENSE_UP_TO, LIMITED_NUMBERS, BundleSolver
 from genprox._checks import check_between, check_callable, check_choice
-from genprox._core import convex_bundle, nonconvex_bundle, proximal_point, variable_metric
-from genprox._core.kernels import Kernel
-from genprox._core.line_search import LineSearch
-from genprox._core.method import Method
-from genprox._core.metric import Metric
+from genprox._core import methods
+from genprox._core.model import Kernel
+from genprox._core.methods import LineSearch
+from genprox._core.methods import Method
+from genprox._core.model import Metric
 from genprox._core.oracle import real_array
 from genprox._report import Setting
 from genprox._types import Array
@@ -60,7 +60,7 @@ class VariableMetricBundle(BundleSolver):
                 'Use metric="limited" or "auto".'
             )
         parts = self._parts(setting, self._learned_metric(n))
-        method = variable_metric.VariableMetric(*parts)
+        method = methods.VariableMetric(*parts)
         method.may_turn_dense = self.metric == "auto" and DENSE_UP_TO < n <= DENSE_LATER_UP_TO
         return method
 
@@ -80,7 +80,7 @@ class ConvexBundle(BundleSolver):
         check_between("m", self.m, 0, 1)
 
     def _make_method(self, setting: Setting) -> Method:
-        return convex_bundle.ConvexBundle(*self._parts(setting, Metric(setting.oracle.n)), self.m)
+        return methods.ConvexBundle(*self._parts(setting, Metric(setting.oracle.n)), self.m)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -110,7 +110,7 @@ class NonconvexBundle(BundleSolver):
             raise ValueError("m_L + m_alpha must be less than m_R, or the line search may not end")
 
     def _make_method(self, setting: Setting) -> Method:
-        return nonconvex_bundle.NonconvexBundle(
+        return methods.NonconvexBundle(
             *self._parts(setting, Metric(setting.oracle.n)),
             LineSearch(self.m_L, self.m_R, self.m_alpha),
             self.kappa,
@@ -138,7 +138,7 @@ class ProximalPoint(BundleSolver):
         prox, shape, region = self.prox, setting.shape, setting.region
         if prox is None:
             parts = self._parts(setting, self._learned_metric(setting.oracle.n))
-            return proximal_point.ProximalPoint(*parts)
+            return methods.ProximalPoint(*parts)
 
         def flat_prox(x: Array, weight: float) -> Array:
             y = real_array(prox(x.reshape(shape), weight), "point from prox")
@@ -147,4 +147,4 @@ class ProximalPoint(BundleSolver):
             return y.ravel() if region is None else region.nearest(y.ravel())
 
         parts = self._parts(setting, Metric(setting.oracle.n))
-        return proximal_point.ExactProximalPoint(*parts, flat_prox)
+        return methods.ExactProximalPoint(*parts, flat_prox)

@@ -8,7 +8,7 @@ import numpy as np
 
 from genprox._bundle_solver import DENSE_UP_TO
 from genprox._constraints import Nonlinear
-from genprox._core.exits import Stop
+from genprox._core.base import Stop
 from genprox._nonlinear import Sides
 from genprox._outer_loop import OuterLoop
 from genprox._penalties import Penalty

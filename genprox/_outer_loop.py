@@ -8,9 +8,9 @@ import numpy as np
 
 from genprox._callback import adapt_callback
 from genprox._constraints import Linear
-from genprox._core.exits import Stop
-from genprox._core.relaxation import Relaxation
-from genprox._core.run import Run
+from genprox._core.base import Stop
+from genprox._core.methods import Relaxation
+from genprox._core.stopping import Run
 from genprox._methods import VariableMetricBundle
 from genprox._problem import UNLIMITED, Problem, make_oracle, restrict
 from genprox._progress import Progress, Row

@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 from genprox._autodiff import AUTODIFF
 from genprox._checks import check_callable, check_choice
 from genprox._constraints import Linear, Nonlinear
-from genprox._core.oracle import Oracle, real_array
-from genprox._core.sum_oracle import SumOracle
+from genprox._core.oracle import Oracle
+from genprox._core.oracle import real_array
+from genprox._core.oracle import SumOracle
 from genprox._differences import FiniteDifferences
 from genprox._feasible_set import FeasibleSet
 from genprox._sum import Sum

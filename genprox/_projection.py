@@ -4,8 +4,8 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.sparse import csr_array
 
-from genprox._core.active_set import ActiveSet
-from genprox._core.dual import DualProblem
+from genprox._core.qp import ActiveSet
+from genprox._core.qp import DualProblem
 from genprox._types import Array
 
 ROUNDING = 2e-14

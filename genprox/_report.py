@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from genprox._core.certificate import Certificate as Proof
+from genprox._core.stopping import Certificate as Proof
 from genprox._core.oracle import Oracle
 from genprox._feasible_set import FeasibleSet
 from genprox._result import MESSAGES, Certificate, Status, make_result

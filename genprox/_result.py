@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from enum import IntEnum
 
-from genprox._core.exits import Exit
+from genprox._core.base import Exit
 from genprox._types import Array, Result
 
 

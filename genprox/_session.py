@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 from genprox import regularizers
 from genprox._callback import Observer, callback_observer, progress_observer
-from genprox._core.certificate import Certificate as Proof
-from genprox._core.exits import Stop
-from genprox._core.run import Run
+from genprox._core.stopping import Certificate as Proof
+from genprox._core.base import Stop
+from genprox._core.stopping import Run
 from genprox._problem import UNLIMITED
 from genprox._progress import Progress
 from genprox._report import Setting, report

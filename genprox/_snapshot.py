@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from genprox._callback import Observer
-from genprox._core.bundle import Fact
-from genprox._core.run import Run
+from genprox._core.model import Fact
+from genprox._core.stopping import Run
 from genprox._state import Contents, State
 
 # Every attribute that carries information from one iteration to the next. An object lacks those

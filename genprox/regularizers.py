@@ -12,8 +12,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from genprox._checks import check_callable, unknown_name
-from genprox._core import kernels
-from genprox._core.oracle import flat_subgradient, real_array
+from genprox._core import model as kernels
+from genprox._core.oracle import flat_subgradient
+from genprox._core.oracle import real_array
 from genprox._problem import read_start
 from genprox._regularizer_check import check_assumptions
 from genprox._subgradient_check import Check

@@ -5,16 +5,19 @@ import pytest
 
 from benchmarks.problems import collection
 from genprox import regularizers
-from genprox._core.bundle import Bundle, Fact
-from genprox._core.convex_bundle import ConvexBundle
-from genprox._core.exits import Step
-from genprox._core.metric import DenseMetric, LimitedMetric, Metric
-from genprox._core.monitor import Monitor
+from genprox._core.model import Bundle
+from genprox._core.model import Fact
+from genprox._core.methods import ConvexBundle
+from genprox._core.base import Step
+from genprox._core.metric import DenseMetric
+from genprox._core.metric import LimitedMetric
+from genprox._core.model import Metric
+from genprox._core.stopping import Monitor
 from genprox._core.oracle import Oracle
-from genprox._core.relaxation import Relaxation
-from genprox._core.run import Run
-from genprox._core.subproblem import Subproblem
-from genprox._core.variable_metric import VariableMetric
+from genprox._core.methods import Relaxation
+from genprox._core.stopping import Run
+from genprox._core.methods import Subproblem
+from genprox._core.methods import VariableMetric
 from tests.support import median_regression
 
 N = 8

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from genprox._core.active_set import ActiveSet
-from genprox._core.dual import DualProblem
-from genprox._core.working_set import WorkingSet
+from genprox._core.qp import ActiveSet
+from genprox._core.qp import DualProblem
+from genprox._core.qp import WorkingSet
 
 CONE = -1
 SOLVERS = [ActiveSet, WorkingSet]

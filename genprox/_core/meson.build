@@ -1,38 +1,5 @@
-modules = [
-  'active_set',
-  'arena',
-  'bundle',
-  'certificate',
-  'constrained',
-  'convex_bundle',
-  'diagnosis',
-  'dual',
-  'exits',
-  'gram',
-  'kernels',
-  'curvature',
-  'units',
-  'whitening',
-  'linalg',
-  'line_search',
-  'locality',
-  'method',
-  'metric',
-  'monitor',
-  'nonconvex_bundle',
-  'oracle',
-  'polyhedron',
-  'prover',
-  'proximal_point',
-  'relaxation',
-  'run',
-  'subproblem',
-  'sum_oracle',
-  'tolerance',
-  'trial',
-  'variable_metric',
-  'working_set',
-]
+# Cython's cost for a module hardly depends on its length, so each is a whole folder of sources.
+modules = ['base', 'oracle', 'qp', 'model', 'metric', 'methods', 'stopping']
 
 checked = get_option('boundscheck') ? 'True' : 'False'
 cython_args = [

@@ -1,16 +1,4 @@
-from genprox._core.arena cimport Arena
-
-
-cdef class Metric:
-    cdef readonly int n
-    cdef Arena arena
-    cdef readonly double[::1] diagonal
-
-    cdef void apply(self, const double* s, double* step) noexcept nogil
-    cdef void apply_transpose(self, const double* g, double* row) noexcept nogil
-    cdef bint update(self, const double* a, const double* b) noexcept nogil
-    cdef void reset(self, const double* diagonal) noexcept nogil
-    cdef int imitate(self, Metric other) except -1
+from genprox._core.model cimport Bundle, Metric
 
 
 cdef class DenseMetric(Metric):
@@ -25,3 +13,34 @@ cdef class LimitedMetric(Metric):
     cdef double[::1] coefficients
 
     cdef void fold(self) noexcept nogil
+
+
+cdef class Curvature:
+    cdef Bundle bundle
+    cdef double[::1] step, secant
+
+    cdef void measure(self, const double* g, const double* aggregate, bint descent) noexcept nogil
+    cdef void update(self, const double* aggregate, bint descent) noexcept nogil
+
+
+cdef class Units:
+    cdef Bundle bundle
+    cdef public int samples
+    cdef readonly double[::1] slopes
+    cdef double[::1] proposal
+
+    cdef bint is_sampling(self) noexcept nogil
+    cdef bint observe(self, const double* g) noexcept nogil
+    cdef bint equilibrate(self, const double* slopes, double slack) noexcept nogil
+
+
+cdef class Whitening:
+    cdef Bundle bundle
+    cdef public int countdown
+    cdef double[:, ::1] differences, axes
+    cdef double[::1] spreads, sizes, work
+
+    cdef void tick(self) noexcept nogil
+    cdef int collect_differences(self) noexcept nogil
+    cdef int find_axes(self, int count) noexcept nogil
+    cdef double resolved_spread(self, int count, int axis) noexcept nogil

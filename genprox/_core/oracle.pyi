@@ -3,6 +3,7 @@ from typing import Any
 
 from genprox._types import Array
 
+
 def real_array(given: object, name: str) -> Array: ...
 def read_value(value: object) -> float: ...
 def flat_subgradient(subgradient: object, shape: tuple[int, ...], name: str = ...) -> Array: ...
@@ -34,3 +35,15 @@ class Oracle:
     def __call__(self, y: Array) -> tuple[float, Array | None]: ...
     def release(self) -> None: ...
     def value_at(self, y: Array) -> float: ...
+
+
+class SumOracle(Oracle):
+    def __init__(
+        self,
+        fun: Callable[[Array], list[Any]],
+        x0: Array,
+        max_calls: int,
+        max_time: float,
+        count: int,
+        groups: int,
+    ) -> None: ...

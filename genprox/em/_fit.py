@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from genprox._constraints import has_nonlinear, read_constraints
-from genprox._core.exits import Stop
+from genprox._core.base import Stop
 from genprox._outer_loop import OuterLoop
 from genprox._problem import Problem, read_start
 from genprox._result import Certificate, Status

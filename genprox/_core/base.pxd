@@ -1,0 +1,100 @@
+cimport cython
+
+
+cpdef enum Exit:
+    CONVERGED
+    MAX_CALLS
+    MAX_ITERATIONS
+    MAX_TIME
+    CALLBACK
+    INTERRUPTED
+    UNBOUNDED
+    NO_PROGRESS
+    REGULARIZER_DOMINATES
+    WRONG_SUBGRADIENT
+    NOISY
+    REFUTED = 99  # Never leaves the core: a point under test turned out not to be a minimizer.
+
+
+cpdef enum Step:
+    DESCENT
+    NULL_STEP
+    SETTLED  # No step was taken, because the method's own stopping test passed.
+
+
+# Short vectors stay inline, where a call of the BLAS would cost more than the arithmetic.
+
+cdef enum:
+    SHORT = 16
+
+
+cdef double long_dot(int n, const double* x, const double* y) noexcept nogil
+cdef void long_axpy(int n, double a, const double* x, double* y) noexcept nogil
+
+
+cdef inline double dot(int n, const double* x, const double* y) noexcept nogil:
+    cdef int i
+    cdef double a = 0, b = 0, c = 0, d = 0  # Separate sums, so that the additions can overlap.
+    if n > 2 * SHORT:
+        return long_dot(n, x, y)
+    for i in range(0, n - 3, 4):
+        a += x[i] * y[i]
+        b += x[i + 1] * y[i + 1]
+        c += x[i + 2] * y[i + 2]
+        d += x[i + 3] * y[i + 3]
+    for i in range(n & ~3, n):
+        a += x[i] * y[i]
+    return (a + c) + (b + d)
+
+
+cdef inline void axpy(int n, double a, const double* x, double* y) noexcept nogil:
+    """y += a x."""
+    cdef int i
+    if n > 2 * SHORT:
+        long_axpy(n, a, x, y)
+    else:
+        for i in range(n):
+            y[i] += a * x[i]
+
+
+cdef inline void scale(int n, double a, double* x) noexcept nogil:
+    cdef int i
+    for i in range(n):
+        x[i] *= a
+
+
+cdef inline void blend(int n, double share, const double* x, double* y) noexcept nogil:
+    """y = share x + (1 - share) y."""
+    cdef int i
+    for i in range(n):
+        y[i] = share * x[i] + (1 - share) * y[i]
+
+
+cdef inline void copy(int n, const double* source, double* target) noexcept nogil:
+    cdef int i
+    for i in range(n):
+        target[i] = source[i]
+
+
+cdef inline void fill(int n, double value, double* x) noexcept nogil:
+    cdef int i
+    for i in range(n):
+        x[i] = value
+
+
+cdef void row_dots(int m, int n, const double* rows, const double* x, double* out) noexcept nogil
+cdef void add_rows(int m, int n, const double* w, const double* rows, double* out) noexcept nogil
+cdef void add_outer(int m, int n, const double* a, const double* b, double* rows) noexcept nogil
+cdef void row_gram(int m, int n, const double* rows, double* gram, int stride) noexcept nogil
+cdef bint cholesky(int n, double* matrix, int stride) noexcept nogil
+cdef bint principal_axes(int m, int n, const double* rows, double* axes, double* squares,
+                         double* work, int room) noexcept nogil
+
+
+@cython.final
+cdef class Arena:
+    cdef double[:, ::1] chunk
+    cdef Py_ssize_t left
+
+    cdef double[:, ::1] matrix(self, Py_ssize_t rows, Py_ssize_t columns)
+    cdef double[::1] vector(self, Py_ssize_t length)

@@ -1,0 +1,70 @@
+"""Row-major wrappers of SciPy's BLAS and LAPACK. `rows` holds m contiguous rows of length n.
+
+Only this file names them, since reading their declarations is a large part of Cython's time.
+"""
+
+from scipy.linalg cimport cython_blas, cython_lapack
+
+
+cdef double long_dot(int n, const double* x, const double* y) noexcept nogil:
+    cdef int one = 1
+    return cython_blas.ddot(&n, <double*>x, &one, <double*>y, &one)
+
+
+cdef void long_axpy(int n, double a, const double* x, double* y) noexcept nogil:
+    cdef int one = 1
+    cython_blas.daxpy(&n, &a, <double*>x, &one, y, &one)
+
+
+cdef void row_dots(int m, int n, const double* rows, const double* x, double* out) noexcept nogil:
+    """out = rows @ x."""
+    cdef int j, step = 1
+    cdef double one = 1, zero = 0
+    if m * <long long>n <= SHORT * SHORT:
+        for j in range(m):
+            out[j] = dot(n, rows + j * n, x)
+    else:
+        cython_blas.dgemv("T", &n, &m, &one, <double*>rows, &n, <double*>x, &step,
+                          &zero, out, &step)
+
+
+cdef void add_rows(int m, int n, const double* w, const double* rows, double* out) noexcept nogil:
+    """out += w @ rows, reading only the rows whose weight is not zero."""
+    cdef Py_ssize_t j
+    for j in range(m):
+        if w[j] != 0:
+            axpy(n, w[j], rows + j * n, out)
+
+
+cdef void add_outer(int m, int n, const double* a, const double* b, double* rows) noexcept nogil:
+    """rows += outer(a, b). Not dger, which starts threads for matrices far too small to gain."""
+    cdef Py_ssize_t j
+    for j in range(m):
+        axpy(n, a[j], b, rows + j * n)
+
+
+cdef void row_gram(int m, int n, const double* rows, double* gram, int stride) noexcept nogil:
+    """gram = rows @ rows.T."""
+    cdef int i, j
+    cdef double one = 1, zero = 0
+    cython_blas.dsyrk("U", "T", &m, &n, &one, <double*>rows, &n, &zero, gram, &stride)
+    for i in range(m):
+        for j in range(i):
+            gram[j * stride + i] = gram[i * stride + j]
+
+
+cdef bint cholesky(int n, double* matrix, int stride) noexcept nogil:
+    """Replace the lower triangle by its factor. Return False if the matrix is not definite."""
+    cdef int failed
+    cython_lapack.dpotrf("U", &n, matrix, &stride, &failed)
+    return not failed
+
+
+cdef bint principal_axes(int m, int n, const double* rows, double* axes, double* squares,
+                         double* work, int room) noexcept nogil:
+    """The eigenvectors of rows.T @ rows, as rows, and its eigenvalues in ascending order."""
+    cdef int failed
+    cdef double one = 1, zero = 0
+    cython_blas.dsyrk("U", "N", &n, &m, &one, <double*>rows, &n, &zero, axes, &n)
+    cython_lapack.dsyev("V", "U", &n, axes, &n, squares, work, &room, &failed)
+    return not failed

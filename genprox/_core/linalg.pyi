@@ -1,1 +1,0 @@
-# Holds C functions only.

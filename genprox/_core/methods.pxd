@@ -1,0 +1,71 @@
+from genprox._core.metric cimport Curvature, Units, Whitening
+from genprox._core.model cimport Bundle, Locality, Trial
+from genprox._core.oracle cimport Oracle
+from genprox._core.qp cimport ActiveSet, DualProblem, WorkingSet
+
+
+cdef class Subproblem:
+    cdef Bundle bundle
+    cdef DualProblem dual
+    cdef ActiveSet active_set
+    cdef WorkingSet working_set
+    cdef readonly double[::1] errors, aggregate, direction
+    cdef readonly double error, squared_norm, decrease
+
+    cdef int solve(self, double t) except -1
+    cdef int solve_dual(self, const double* errors, double t) except -1
+
+
+cdef class Relaxation:
+    cdef object schedule
+    cdef readonly bint automatic
+    cdef public double value, share
+
+    cpdef double at(self, long long k) except -1
+    cdef void balance(self, double decrease, double penalty) noexcept nogil
+    cdef void lower(self) noexcept nogil
+
+
+cdef class LineSearch:
+    cdef readonly double m_L, m_R, m_alpha
+    cdef readonly double length
+
+    cdef int search(self, Trial trial, const double* d, double decrease, double threshold) except -1
+
+
+cdef class Method:
+    cdef readonly Oracle oracle
+    cdef readonly Bundle bundle
+    cdef readonly Subproblem subproblem
+    cdef readonly Relaxation relaxation
+    cdef Trial trial
+    cdef double[::1] no_step
+    cdef public double t, floor, noise, strictness, first_length, first_share
+
+    cdef int start(self, const double* x0) except -1
+    cdef void choose_first_step(self) noexcept nogil
+    cdef int iterate(self) except -1
+    cdef int follow_relaxation(self, long long k) except -1
+    cdef int take_descent_step(self) except -1
+    cdef int take_null_step(self) except -1
+    cdef int move_centre(self) except -1
+    cdef int move_anchor(self, double decrease) except -1
+    cdef int relax(self) except -1
+
+
+cdef class VariableMetric(Method):
+    cdef readonly Locality locality
+    cdef readonly Units units
+    cdef readonly Whitening whitening
+    cdef public bint may_turn_dense
+    cdef Curvature curvature
+    cdef public double agreement, longest
+
+    cdef int adopt(self, Method other) except -1
+    cpdef turn_dense(self)
+    cdef bint find_direction(self) except -1
+    cdef int search(self) except -1
+    cdef double step_factor(self, bint descent) noexcept nogil
+    cdef void learn(self, bint descent) noexcept nogil
+    cdef void restart(self, const double* slopes) noexcept nogil
+    cdef void resume(self, double squared_slope) noexcept nogil

@@ -1,0 +1,11 @@
+"""One iteration of each method, and the subproblem that gives its direction."""
+
+include "methods/subproblem.pxi"
+include "methods/constrained.pxi"
+include "methods/relaxation.pxi"
+include "methods/line_search.pxi"
+include "methods/method.pxi"
+include "methods/convex_bundle.pxi"
+include "methods/nonconvex_bundle.pxi"
+include "methods/variable_metric.pxi"
+include "methods/proximal_point.pxi"

@@ -1,0 +1,245 @@
+"""The subproblem over a polyhedron.
+
+A constraint enters the dual QP as a row once a step breaks it, and leaves when it has been idle.
+When more bounds bind than there are rows to spare, their variables are pinned instead: they sit at
+the bound and drop out of the metric, which costs the QP nothing.
+"""
+
+import numpy as np
+
+from libc.math cimport INFINITY
+
+from genprox._core.base cimport add_rows, axpy, copy, fill
+from genprox._core.model cimport Bundle, Fact, Pin, Polyhedron
+from genprox._core.qp cimport CONE
+
+# Changing the pins rebuilds the Gram matrix. It is put off while the decrease that this loses, by
+# holding variables back or by clipping them, stays below these shares of the whole.
+cdef double HELD_BACK = 0.2
+cdef double CLIPPED = 0.3
+
+cdef enum:
+    ROUNDS = 200
+    RELEASES = 4
+    IDLE_STEPS = 5
+
+
+cdef class ConstrainedSubproblem(Subproblem):
+    cdef Polyhedron polyhedron
+    cdef int violations, bounds_violated
+    cdef int[::1] violated, moved
+    cdef unsigned char[::1] present
+    cdef double[::1] distances, shifted_errors, shift, point
+
+    def __init__(self, Bundle bundle, bint pivots):
+        Subproblem.__init__(self, bundle, pivots)
+        self.polyhedron = bundle.polyhedron
+        items = bundle.n + self.polyhedron.rows
+        self.violated = np.zeros(items, dtype=np.intc)
+        self.moved = np.zeros(bundle.n, dtype=np.intc)
+        self.present = np.zeros(2 * items, dtype=np.uint8)
+        self.distances = np.zeros(items)
+        self.shifted_errors = np.zeros(self.dual.capacity)
+        self.shift = np.zeros(bundle.n)
+        self.point = np.zeros(bundle.n)
+
+    cdef int solve(self, double t) except -1:
+        cdef int _round, releases = 0
+        self.drop_idle_rows(self.bundle.clock - IDLE_STEPS)
+        for _round in range(ROUNDS):
+            self.solve_face(t)
+            if releases < RELEASES and self.release_pins(t):
+                releases += 1
+                continue
+            self.find_violations()
+            if self.violations == 0:
+                break
+            if self.violations <= self.spare_rows():
+                self.add_worst_violations()
+            elif self.bundle.may_pin and self.bounds_violated:
+                if self.polyhedron.rows == 0 and self.clip(t):
+                    return 0
+                self.pin_bounds()
+            else:
+                self.drop_idle_rows(INFINITY)
+                self.add_worst_violations()
+        else:
+            self.solve_face(t)
+        self.land_on_active_bounds()
+        return 0
+
+    cdef int solve_face(self, double t) except -1:
+        """Solve with the present rows, once the pinned variables have moved to their bounds."""
+        cdef Bundle bundle = self.bundle
+        cdef int i, j, moved = 0
+        cdef double* x = &bundle.centre[0]
+        for i in range(bundle.n):
+            self.shift[i] = 0
+            if bundle.pins[i] == Pin.LOWER:
+                self.shift[i] = self.polyhedron.least(i, x[i]) - x[i]
+            elif bundle.pins[i] == Pin.UPPER:
+                self.shift[i] = self.polyhedron.most(i, x[i]) - x[i]
+            if self.shift[i] != 0:
+                self.moved[moved] = i
+                moved += 1
+        for j in range(self.dual.size):
+            if self.dual.simplex[j] == CONE:
+                self.errors[j] = self.polyhedron.slack(self.constraint(j), x)
+                bundle.facts[j, <int>Fact.ERROR] = self.errors[j]
+            self.shifted_errors[j] = self.errors[j] - self.rise(j, moved, &self.shift[0])
+        self.solve_dual(&self.shifted_errors[0], t)
+        for i in range(bundle.n):
+            if bundle.pins[i] != Pin.FREE:
+                self.direction[i] = self.shift[i]
+        return 0
+
+    cdef double rise(self, int j, int count, const double* step) noexcept nogil:
+        """⟨s_j, step⟩ over the first `count` variables listed in `moved`."""
+        cdef int k
+        cdef double total = 0
+        for k in range(count):
+            total += self.bundle.subgradients[j, self.moved[k]] * step[self.moved[k]]
+        if self.bundle.kernel is not None:
+            for k in range(count):
+                total += (self.bundle.weight * self.bundle.penalty_slopes[j, self.moved[k]]
+                          * step[self.moved[k]])
+        return total
+
+    cdef bint release_pins(self, double t) noexcept:
+        """Free the variables whose bound has a multiplier of the wrong sign, if it matters."""
+        cdef Bundle bundle = self.bundle
+        cdef int i, count = 0
+        cdef double pull, stiffness, lost = 0
+        cdef double* p = &self.point[0]
+        cdef double* u = &self.dual.weights[0]
+        if not (bundle.may_pin and bundle.pinned):
+            return False
+        fill(bundle.n, 0, p)
+        if bundle.kernel is not None:
+            add_rows(self.dual.size, bundle.n, u, &bundle.penalty_slopes[0, 0], p)
+            for i in range(bundle.n):
+                p[i] *= bundle.weight
+        add_rows(self.dual.size, bundle.n, u, &bundle.subgradients[0, 0], p)
+        for i in range(bundle.n):
+            if bundle.pins[i] == Pin.LOWER or bundle.pins[i] == Pin.UPPER:
+                stiffness = 1 / (t * bundle.metric.diagonal[i] ** 2)
+                pull = p[i] + stiffness * self.shift[i]
+                if bundle.pins[i] == Pin.LOWER:
+                    pull = -pull
+                if pull > 0:
+                    lost += pull * pull / stiffness
+                    self.moved[count] = i
+                    count += 1
+        if count == 0 or lost <= HELD_BACK * self.decrease:
+            return False
+        for i in range(count):
+            bundle.pin(self.moved[i], Pin.FREE)
+        bundle.retransform()
+        return True
+
+    cdef void find_violations(self) noexcept:
+        """List the constraints that the step breaks and that have no row, bounds first."""
+        cdef int i, j, constraint, n = self.bundle.n
+        cdef double* x = &self.bundle.centre[0]
+        cdef double* y = &self.point[0]
+        cdef double below, above, distance
+        copy(n, x, y)
+        axpy(n, 1, &self.direction[0], y)
+        self.present[:] = 0
+        for j in range(self.dual.size):
+            if self.dual.simplex[j] == CONE:
+                self.present[self.constraint(j)] = 1
+                # While one limit binds, only rounding can break the opposite one.
+                self.present[self.constraint(j) ^ 1] |= self.dual.weights[j] > 0
+        self.violations = 0
+        for i in range(n):
+            below = self.polyhedron.least(i, x[i]) - y[i]
+            above = y[i] - self.polyhedron.most(i, x[i])
+            if self.bundle.pins[i] == Pin.FREE and (below > 0 or above > 0):
+                self.note_violation(2 * i + (above > 0), max(below, above))
+        self.bounds_violated = self.violations
+        for i in range(self.polyhedron.rows):
+            constraint = self.polyhedron.violated_side(i, x, y, 0.1, &distance)
+            if constraint >= 0:
+                self.note_violation(constraint, distance)
+
+    cdef void note_violation(self, int constraint, double distance) noexcept nogil:
+        if not self.present[constraint]:
+            self.violated[self.violations], self.distances[self.violations] = constraint, distance
+            self.violations += 1
+
+    cdef void add_worst_violations(self) noexcept nogil:
+        cdef int _added, k, worst
+        for _added in range(min(self.violations, self.spare_rows())):
+            worst = 0
+            for k in range(self.violations):
+                if self.distances[k] > self.distances[worst]:
+                    worst = k
+            self.bundle.add_constraint(self.violated[worst])
+            self.distances[worst] = -1
+
+    cdef bint clip(self, double t) noexcept nogil:
+        """Cut the step off at the bounds, unless the model then promises much less."""
+        cdef int i, j, k
+        cdef double* x = &self.bundle.centre[0]
+        cdef double* cut_off = &self.point[0]
+        cdef double limit, value, top, loss = 0
+        for k in range(self.violations):
+            i = self.moved[k] = self.violated[k] >> 1
+            limit = (self.polyhedron.most(i, x[i]) if self.violated[k] & 1
+                     else self.polyhedron.least(i, x[i]))
+            cut_off[i] = limit - x[i] - self.direction[i]
+        for k in range(self.dual.simplices):
+            top = -INFINITY
+            for j in range(self.dual.size):
+                if self.dual.simplex[j] == k:
+                    value = self.rise(j, self.violations, cut_off)
+                    top = max(top, value - t * self.dual.reduced_cost(j))
+            loss += top
+        if loss > CLIPPED * self.decrease:
+            return False
+        for k in range(self.violations):
+            self.direction[self.moved[k]] += cut_off[self.moved[k]]
+        self.decrease -= loss
+        return True
+
+    cdef void pin_bounds(self) noexcept nogil:
+        """Pin the bounds that are broken or bind, which frees all the rows that bounds had."""
+        cdef int j, k
+        for k in range(self.bounds_violated):
+            self.pin(self.violated[k])
+        for j in range(self.dual.size - 1, -1, -1):
+            if self.dual.simplex[j] == CONE and self.constraint(j) < 2 * self.bundle.n:
+                if self.dual.weights[j] > 0:
+                    self.pin(self.constraint(j))
+                self.remove(j)
+        self.bundle.retransform()
+
+    cdef void pin(self, int bound) noexcept nogil:
+        self.bundle.pin(bound >> 1, Pin.UPPER if bound & 1 else Pin.LOWER)
+
+    cdef void land_on_active_bounds(self) noexcept nogil:
+        """The QP meets a bound only up to rounding, and users expect the bound itself."""
+        cdef int j
+        for j in range(self.dual.size):
+            if (self.dual.simplex[j] == CONE and self.dual.weights[j] > 0
+                    and self.constraint(j) < 2 * self.bundle.n):
+                self.direction[self.constraint(j) >> 1] = (
+                    self.errors[j] if self.constraint(j) & 1 else -self.errors[j])
+
+    cdef void drop_idle_rows(self, double unused_since) noexcept nogil:
+        cdef int j
+        for j in range(self.dual.size - 1, -1, -1):
+            if (self.dual.simplex[j] == CONE and self.dual.weights[j] == 0
+                    and self.bundle.facts[j, <int>Fact.LAST_USED] < unused_since):
+                self.remove(j)
+
+    cdef void remove(self, int j) noexcept nogil:
+        self.errors[j] = self.errors[self.dual.size - 1]
+        self.bundle.remove(j)
+
+    cdef inline int constraint(self, int j) noexcept nogil:
+        return <int>self.bundle.facts[j, <int>Fact.CONSTRAINT]
+
+    cdef inline int spare_rows(self) noexcept nogil:
+        return self.dual.capacity - self.bundle.cut_capacity - self.bundle.constraint_rows

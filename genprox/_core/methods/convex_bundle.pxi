@@ -1,0 +1,46 @@
+"""Algorithm 1 of the report, with the corrections in docs/errata.md."""
+
+from genprox._core.base cimport Step
+from genprox._core.model cimport Fact
+
+
+cdef class ConvexBundle(Method):
+    """`m` is the share of the expected decrease δ that a descent step must achieve."""
+
+    cdef double m
+
+    def __init__(self, oracle, subproblem, relaxation, double m):
+        Method.__init__(self, oracle, subproblem, relaxation)
+        self.m = m
+
+    cdef int iterate(self) except -1:
+        cdef int j
+        cdef double expected, decrease, length = 1
+        cdef double* direction = &self.subproblem.direction[0]
+        if not self.relaxation.automatic:
+            self.t = 1 / self.relaxation.value
+        # (22). Both parts are non-negative for convex f and Ψ; the clipping serves the others.
+        for j in range(self.bundle.dual.size):
+            self.subproblem.errors[j] = (
+                max(self.bundle.facts[j, <int>Fact.ERROR], 0.0)
+                + self.bundle.weight * max(self.bundle.facts[j, <int>Fact.PENALTY_ERROR], 0.0))
+        self.subproblem.solve(self.t)
+        expected = self.subproblem.error + 0.5 * self.t * self.subproblem.squared_norm  # (34)
+        if expected <= self.floor * self.strictness or not self.trial.reach(direction, &length):
+            return Step.SETTLED
+
+        decrease = self.bundle.value - self.oracle.value
+        if self.relaxation.automatic:
+            self.t *= length * step_factor(decrease / (length * self.subproblem.decrease))
+        if decrease >= self.m * length * expected:
+            self.take_descent_step()
+            return Step.DESCENT
+        self.take_null_step()
+        return Step.NULL_STEP
+
+
+cdef inline double step_factor(double agreement) noexcept nogil:
+    """The minimizer of the parabola that fits the step, followed only when it is far from 1."""
+    if -1 <= agreement <= 0.5:
+        return 1
+    return min(max(0.5 / max(1 - agreement, 0.05), 0.1), 10.0)

@@ -1,0 +1,88 @@
+"""What the bundle methods share: the start, the two kinds of step, and the handling of λ."""
+
+from libc.math cimport isfinite, sqrt
+
+from genprox._core.base cimport fill
+from genprox._core.model cimport Bundle, Trial
+from genprox._core.oracle cimport Oracle
+
+# Less than 1, so as not to land on the origin, where symmetric functions have a saddle or a peak.
+cdef double FIRST_STEP = 0.8
+
+
+cdef class Method:
+    """`t` is the step size, the inverse of the stabilizer's weight.
+
+    A method settles when it predicts a decrease of at most `floor`. `strictness` starts at 1 and
+    scales the method's own stopping test down each time that test proves premature.
+    `first_share` shortens the first step, for a start that is known to be near the solution.
+    """
+
+    def __init__(self, Oracle oracle, Subproblem subproblem, Relaxation relaxation):
+        self.oracle, self.subproblem, self.relaxation = oracle, subproblem, relaxation
+        self.bundle = subproblem.bundle
+        self.trial = Trial(oracle, self.bundle)
+        self.no_step = self.bundle.arena.vector(self.bundle.n)
+        self.strictness = self.first_share = 1
+
+    cdef int start(self, const double* x0) except -1:
+        cdef Bundle bundle = self.bundle
+        if not self.oracle.evaluate(x0):
+            if isfinite(self.oracle.value):
+                raise ValueError("the subgradient at x0 is not finite, or too large to square")
+            raise ValueError(f"the value of fun at x0 is not finite: it is {self.oracle.value}")
+        bundle.start(x0, self.oracle)
+        self.choose_first_step()
+        if bundle.kernel is not None and self.relaxation.automatic:
+            fill(bundle.dual.size, 0, &self.subproblem.errors[0])
+            self.subproblem.solve(self.t)
+            self.trial.place(&self.subproblem.direction[0], 1)
+            self.relaxation.balance(self.subproblem.decrease, bundle.kernel.evaluate(
+                bundle.n, x0, &self.trial.point[0], &self.trial.penalty_slope[0]))
+        return 0
+
+    cdef void choose_first_step(self) noexcept nogil:
+        """One point tells nothing of curvature, so the step is about as long as x itself."""
+        cdef double size = sqrt(self.bundle.squared_length(&self.bundle.centre[0]))
+        self.first_length = FIRST_STEP * max(size, 1.0)
+        self.t = self.first_share * self.first_length / (sqrt(self.bundle.squared_slope()) or 1)
+
+    cdef int iterate(self) except -1:
+        """Take one step and return its kind."""
+        raise NotImplementedError
+
+    cdef int follow_relaxation(self, long long k) except -1:
+        if self.bundle.kernel is not None:
+            self.bundle.set_weight(self.relaxation.at(k))
+        return 0
+
+    cdef int take_descent_step(self) except -1:
+        """Move to the trial point, and return the row of its cut."""
+        cdef double decrease = self.bundle.value - self.oracle.value
+        cdef int row = self.move_centre()
+        self.move_anchor(decrease)
+        return row
+
+    cdef int take_null_step(self) except -1:
+        """Add the trial point's cut, and return its row."""
+        self.bundle.mark_used()
+        return self.bundle.add(&self.trial.step[0], self.oracle, self.subproblem.decrease)
+
+    cdef int move_centre(self) except -1:
+        self.bundle.mark_used()
+        self.bundle.move_centre(&self.trial.point[0], &self.trial.step[0], self.oracle)
+        return self.bundle.add(&self.no_step[0], self.oracle, self.subproblem.decrease)
+
+    cdef int move_anchor(self, double decrease) except -1:
+        if self.bundle.kernel is not None:
+            self.relaxation.balance(decrease, self.bundle.penalty)
+            self.bundle.move_anchor(self.relaxation.value)
+        return 0
+
+    cdef int relax(self) except -1:
+        """React to a stop at a point that is no minimizer of f."""
+        self.strictness *= 0.1
+        if self.relaxation.automatic:
+            self.relaxation.lower()
+            self.t *= 4
+        return 0

@@ -1,0 +1,76 @@
+"""Algorithm 2 of the report, with the corrections in docs/errata.md."""
+
+from libc.math cimport fabs, sqrt
+
+from genprox._core.base cimport Step
+from genprox._core.model cimport Fact
+
+
+cdef class NonconvexBundle(Method):
+    cdef LineSearch line_search
+    cdef double kappa, m_a, eps_s
+    cdef public double threshold
+
+    def __init__(self, oracle, subproblem, relaxation, line_search, kappa, m_a, eps_s):
+        Method.__init__(self, oracle, subproblem, relaxation)
+        self.line_search = line_search
+        self.kappa, self.m_a, self.eps_s = kappa, m_a, eps_s
+        self.threshold = 1
+
+    cdef int iterate(self) except -1:
+        cdef int kind, cuts = self.cuts()
+        cdef bint was_reset
+        if not self.relaxation.automatic:
+            self.t = 1
+        if not self.find_local_direction():
+            return Step.SETTLED
+        was_reset = self.cuts() < cuts
+        kind = self.line_search.search(
+            self.trial, &self.subproblem.direction[0], self.subproblem.decrease, self.threshold)
+        if kind == Step.NULL_STEP:
+            self.threshold *= self.kappa
+            self.take_null_step()
+        elif kind == Step.DESCENT:
+            self.threshold = 1
+            self.take_descent_step()
+        if self.relaxation.automatic and kind != Step.SETTLED:
+            self.adapt_step_size(kind, was_reset)
+        return kind
+
+    cdef bint find_local_direction(self) except -1:
+        """Steps 1 to 4: drop the farthest cuts until the direction is long for their distance."""
+        cdef int j, farthest
+        cdef double length, locality
+        while True:
+            farthest = 0
+            for j in range(self.bundle.dual.size):
+                self.subproblem.errors[j] = (
+                    fabs(self.bundle.facts[j, <int>Fact.ERROR])
+                    + self.bundle.weight * fabs(self.bundle.facts[j, <int>Fact.PENALTY_ERROR]))
+                if self.distance(j) > self.distance(farthest):
+                    farthest = j
+            self.subproblem.solve(self.t)
+            length = self.t * sqrt(self.subproblem.squared_norm)
+            locality = self.m_a * self.distance(farthest)
+            if not max(length, locality) > self.eps_s * self.strictness:
+                return False
+            if length > locality:
+                return self.subproblem.decrease > 0.01 * self.floor * self.strictness
+            self.bundle.remove(farthest)
+
+    cdef inline int cuts(self) noexcept nogil:
+        return self.bundle.dual.size - self.bundle.constraint_rows
+
+    cdef inline double distance(self, int j) noexcept nogil:
+        return self.bundle.facts[j, <int>Fact.DISTANCE]
+
+    cdef void adapt_step_size(self, int kind, bint was_reset) noexcept nogil:
+        """The search never goes past t, so t must grow for it and may shrink to spare it."""
+        cdef double length = self.line_search.length
+        if kind == Step.DESCENT and length == 1:
+            if self.trial.gain > 0.5 * self.subproblem.decrease:
+                self.t *= 4 if self.trial.gain > 0.9 * self.subproblem.decrease else 2
+        elif kind == Step.NULL_STEP and was_reset:
+            self.t *= 0.5  # The cuts that this t brings are too far away to be kept.
+        elif length < 0.5 * self.threshold:
+            self.t *= max(2 * length / self.threshold, 0.1)

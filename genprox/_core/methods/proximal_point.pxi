@@ -1,0 +1,84 @@
+"""Recursion (11) of the report: each step minimizes f + λ Ψ(x, ·)."""
+
+import numpy as np
+
+from libc.math cimport isfinite
+
+from genprox._core.base cimport Step
+
+# The share of a step's decrease that may be left on the table. With a λ that the user chose, the
+# iterates are meant to be those of (11); with "auto" only the limit matters.
+cdef double TIGHT = 1e-10
+cdef double LOOSE = 1e-2
+cdef double COLLAPSED = 1e-16
+
+cdef enum:
+    LENGTHENINGS = 8
+
+
+cdef class ProximalPoint(VariableMetric):
+    """Solves each step by the default method, with Ψ anchored at the last outer iterate.
+
+    The cuts of f and the metric carry over from one step to the next.
+    """
+
+    cdef int iterate(self) except -1:
+        cdef double start = self.bundle.value, floor = self.floor, gain = 0
+        cdef double slack = LOOSE if self.relaxation.automatic else TIGHT
+        cdef int kind, lengthenings = 0, idle = 0
+        self.renew_collapsed_metric()
+        while lengthenings <= LENGTHENINGS and idle < 100 + 10 * self.bundle.n:
+            self.floor = max(1e-3 * floor, slack * gain)
+            kind = VariableMetric.iterate(self)
+            idle += 1
+            if kind == Step.SETTLED:
+                self.t *= 4
+                lengthenings += 1
+            elif kind == Step.DESCENT:
+                gain += self.trial.gain
+                if self.trial.gain > self.floor:
+                    lengthenings = idle = 0
+                if gain > 1e6 * (abs(start) + 1e12 * floor):
+                    break  # The step may have no minimizer, which the caller checks for.
+        self.t /= 4.0 ** lengthenings
+        self.floor = floor
+        self.move_anchor(start - self.bundle.value)
+        return Step.DESCENT if gain > floor * self.strictness else Step.SETTLED
+
+    cdef void renew_collapsed_metric(self) noexcept nogil:
+        """Each step converges afresh and shrinks W further, until it would be singular."""
+        cdef int i
+        cdef double original = 0, squared = self.bundle.squared_slope()
+        for i in range(self.bundle.n):
+            if not (self.bundle.pinned and self.bundle.pins[i]):
+                original += (self.bundle.centre_subgradient[i] * self.bundle.units[i]) ** 2
+        if squared < COLLAPSED * original:
+            self.bundle.set_units(&self.bundle.units[0])
+            self.resume(squared)
+
+    cdef int take_descent_step(self) except -1:
+        return self.move_centre()
+
+
+cdef class ExactProximalPoint(Method):
+    """Takes each step from `prox(x, λ)`, which returns a flat float64 array."""
+
+    cdef object prox
+
+    def __init__(self, oracle, subproblem, relaxation, prox):
+        Method.__init__(self, oracle, subproblem, relaxation)
+        self.prox = prox
+
+    cdef int iterate(self) except -1:
+        cdef double weight = self.bundle.weight or 1
+        cdef const double[::1] y = self.prox(np.array(self.bundle.centre), weight)
+        if not self.trial.jump(&y[0]):
+            part = "subgradient" if isfinite(self.oracle.value) else "value"
+            raise ValueError(f"prox returned a point where the {part} of fun is not finite")
+        if not self.oracle.value < self.bundle.value:
+            return Step.SETTLED
+        self.subproblem.decrease = self.bundle.value - self.oracle.value
+        self.take_descent_step()
+        if self.subproblem.decrease > self.floor * self.strictness:
+            return Step.DESCENT
+        return Step.SETTLED

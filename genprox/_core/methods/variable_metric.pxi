@@ -1,0 +1,144 @@
+"""The default method: a bundle method whose stabilizer is learned. See docs/default-method.md."""
+
+from libc.math cimport INFINITY, fabs, pow, sqrt
+
+from genprox._core.base cimport Step
+from genprox._core.metric cimport Curvature, DenseMetric, Units, Whitening
+from genprox._core.model cimport Locality
+
+# Thresholds on the agreement. Any real decrease is kept, since the cut is added either way.
+cdef double DESCENT = 1e-3
+cdef double GOOD = 0.2
+cdef double EXACT = 0.9
+# A null step's overshoot is its cut's error over the predicted decrease. Beyond NEAR the cut says
+# little about the centre, so t shrinks: gently, as the metric shrinks too, unless it is WILD.
+cdef double NEAR = 0.2
+cdef double GENTLY = 0.15
+cdef double WILD = 30
+cdef double GROWTH = 1.6
+cdef double GROUPED_GROWTH = 3  # A model for each group stays accurate much farther out.
+cdef double LEAP = 5
+cdef double RETREAT = 0.1
+# No step is more than this many times the longest descent step so far.
+cdef double FARTHEST = 1e4
+
+
+cdef class VariableMetric(Method):
+    """`agreement` is the last step's decrease over the one that the model predicted."""
+
+    def __init__(self, oracle, subproblem, relaxation):
+        Method.__init__(self, oracle, subproblem, relaxation)
+        self.locality = Locality(self.bundle)
+        self.curvature = Curvature(self.bundle)
+        self.units = Units(self.bundle)
+        if isinstance(self.bundle.metric, DenseMetric):
+            self.whitening = Whitening(self.bundle)
+
+    cdef void choose_first_step(self) noexcept nogil:
+        self.units.observe(&self.bundle.centre_subgradient[0])
+        Method.choose_first_step(self)
+
+    cdef int adopt(self, Method other) except -1:
+        """Take up the work where another method stands."""
+        cdef VariableMetric twin
+        self.bundle.adopt(other.bundle)
+        self.t, self.first_length = other.t, other.first_length
+        if isinstance(other, VariableMetric):
+            twin = other
+            self.locality.imitate(twin.locality)
+            self.units.samples, self.longest = twin.units.samples, twin.longest
+        return 0
+
+    cpdef turn_dense(self):
+        """Trade the limited metric for a dense one, on a problem that it has failed to finish."""
+        cdef DenseMetric dense = DenseMetric(self.bundle.n)
+        dense.imitate(self.bundle.metric)
+        self.bundle.metric, self.may_turn_dense = dense, False
+        self.bundle.retransform()
+
+    cdef int iterate(self) except -1:
+        cdef int kind = self.search() if self.find_direction() else Step.SETTLED
+        cdef bint descent = kind == Step.DESCENT
+        if kind == Step.SETTLED:
+            return kind
+        self.curvature.measure(&self.oracle.subgradient[0], &self.subproblem.aggregate[0], descent)
+        if descent:
+            self.longest = max(self.longest, self.bundle.squared_length(&self.trial.step[0]))
+            self.take_descent_step()
+        else:
+            self.take_null_step()
+        self.t *= self.step_factor(descent)
+        self.learn(descent)
+        return kind
+
+    cdef bint find_direction(self) except -1:
+        """Return whether the model promises more than the floor."""
+        cdef int j
+        cdef double decrease, most = INFINITY
+        while True:
+            for j in range(self.bundle.dual.size):
+                self.subproblem.errors[j] = self.locality.error(j)
+            self.subproblem.solve(self.t)
+            decrease = max(self.subproblem.decrease, self.floor)
+            if self.t * self.subproblem.squared_norm > most:
+                self.t *= max(0.5 * most / decrease, 1e-3)
+            elif ((self.agreement < EXACT or decrease == self.floor)
+                  and self.locality.doubt(&self.subproblem.errors[0], decrease)):
+                most = min(most, WILD * decrease)  # So that its replacement is made nearby.
+            else:
+                return self.subproblem.decrease > self.floor * self.strictness
+
+    cdef int search(self) except -1:
+        """Shorten the step until it descends or its cut alters the model: at once, for convex f."""
+        cdef double* direction = &self.subproblem.direction[0]
+        cdef double decrease = self.subproblem.decrease
+        cdef double limit = FARTHEST * max(sqrt(self.longest), self.first_length)
+        cdef double length = min(1.0, limit / sqrt(self.bundle.squared_length(direction)))
+        cdef double error
+        while self.trial.reach(direction, &length):
+            self.agreement = self.trial.gain / (length * decrease)
+            error = self.locality.observe(self.trial, length * decrease, self.noise)
+            if self.agreement > DESCENT or self.trial.slope - error > -0.5 * decrease:
+                self.t *= length
+                return Step.DESCENT if self.agreement > DESCENT else Step.NULL_STEP
+            if length * decrease < 1e-3 * self.floor:
+                break
+            length *= RETREAT
+        return Step.SETTLED
+
+    cdef double step_factor(self, bint descent) noexcept nogil:
+        cdef double decrease = self.subproblem.decrease
+        cdef double overshoot = fabs(self.trial.error) / decrease
+        # Where the cuts rather than t limit the step, a larger t would only cost the QP digits.
+        cdef double share = max(1 - self.subproblem.error / decrease, 0.0)
+        cdef double growth = GROWTH if self.bundle.components == 1 else GROUPED_GROWTH
+        if self.agreement > GOOD:
+            return pow(growth if self.agreement < EXACT else LEAP, share)
+        if descent or overshoot < NEAR:
+            return 1
+        return RETREAT if overshoot > WILD else pow(NEAR / overshoot, GENTLY)
+
+    cdef void learn(self, bint descent) noexcept nogil:
+        cdef double squared_slope
+        self.curvature.update(&self.subproblem.aggregate[0], descent)
+        if self.whitening is not None:
+            self.whitening.tick()
+        if self.units.is_sampling():
+            squared_slope = self.bundle.squared_slope()
+            if self.units.observe(&self.oracle.subgradient[0]):
+                self.resume(squared_slope)
+
+    cdef void restart(self, const double* slopes) noexcept nogil:
+        """Forget the learned metric, and start again in the units that these slopes suggest."""
+        self.units.equilibrate(slopes, 0)
+        if self.floor > 0 and self.bundle.squared_slope() > 0:
+            self.t = self.floor / self.bundle.squared_slope()
+        self.locality.concavity = 0
+
+    cdef void resume(self, double squared_slope) noexcept nogil:
+        """Choose t so that the centre's cut predicts in the new metric what it did in the old."""
+        cdef double squared = self.bundle.squared_slope()
+        if squared > 0 and squared_slope > 0:
+            self.t *= squared_slope / squared
+            self.longest = max(self.longest, self.t * self.t * squared)
+        self.locality.concavity = 0

@@ -1,0 +1,109 @@
+"""Factors W that can learn: a dense one, and one in memory linear in n."""
+
+from libc.math cimport sqrt
+
+from genprox._core.base cimport add_outer, add_rows, axpy, copy, fill, row_dots, row_gram
+from genprox._core.model cimport Metric
+
+cdef enum:
+    BLOCK = 256
+
+
+cdef class DenseMetric(Metric):
+    def __init__(self, int n):
+        Metric.__init__(self, n)
+        self.matrix = self.arena.matrix(n, n)
+        self.column = self.arena.vector(n)
+        self.reset(&self.diagonal[0])
+
+    cdef void apply(self, const double* s, double* step) noexcept nogil:
+        row_dots(self.n, self.n, &self.matrix[0, 0], s, step)
+
+    cdef void apply_transpose(self, const double* g, double* row) noexcept nogil:
+        fill(self.n, 0, row)
+        add_rows(self.n, self.n, g, &self.matrix[0, 0], row)
+
+    cdef bint update(self, const double* a, const double* b) noexcept nogil:
+        self.apply(a, &self.column[0])
+        add_outer(self.n, self.n, &self.column[0], b, &self.matrix[0, 0])
+        return True
+
+    cdef void reset(self, const double* diagonal) noexcept nogil:
+        cdef int i
+        Metric.reset(self, diagonal)
+        fill(self.n * self.n, 0, &self.matrix[0, 0])
+        for i in range(self.n):
+            self.matrix[i, i] = diagonal[i]
+
+    cdef int imitate(self, Metric other) except -1:
+        Metric.imitate(self, other)
+        if isinstance(other, DenseMetric):
+            self.matrix[:] = (<DenseMetric>other).matrix
+        return 0
+
+
+cdef class LimitedMetric(Metric):
+    """W = diagonal + leftᵀ right, with one row of each for an update, up to `memory` of them."""
+
+    def __init__(self, int n, int memory):
+        Metric.__init__(self, n)
+        self.left = self.arena.matrix(memory, n)
+        self.right = self.arena.matrix(memory, n)
+        self.products = self.arena.matrix(memory, memory)
+        self.coefficients = self.arena.vector(memory)
+
+    cdef void apply(self, const double* s, double* step) noexcept nogil:
+        Metric.apply(self, s, step)
+        row_dots(self.count, self.n, &self.right[0, 0], s, &self.coefficients[0])
+        add_rows(self.count, self.n, &self.coefficients[0], &self.left[0, 0], step)
+
+    cdef void apply_transpose(self, const double* g, double* row) noexcept nogil:
+        Metric.apply(self, g, row)
+        row_dots(self.count, self.n, &self.left[0, 0], g, &self.coefficients[0])
+        add_rows(self.count, self.n, &self.coefficients[0], &self.right[0, 0], row)
+
+    cdef bint update(self, const double* a, const double* b) noexcept nogil:
+        self.apply(a, &self.left[self.count, 0])
+        copy(self.n, b, &self.right[self.count, 0])
+        self.count += 1
+        if self.count < self.left.shape[0]:
+            return True
+        self.fold()
+        return False
+
+    cdef void reset(self, const double* diagonal) noexcept nogil:
+        Metric.reset(self, diagonal)
+        self.count = 0
+
+    cdef int imitate(self, Metric other) except -1:
+        Metric.imitate(self, other)
+        if isinstance(other, LimitedMetric):
+            self.count = (<LimitedMetric>other).count
+            self.left[:] = (<LimitedMetric>other).left
+            self.right[:] = (<LimitedMetric>other).right
+        return 0
+
+    cdef void fold(self) noexcept nogil:
+        """Free the memory, keeping the diagonal of W Wᵀ and so the units learned so far."""
+        cdef int block, start, width, i, j, k
+        cdef double old
+        cdef double mixed[BLOCK]
+        cdef double change[BLOCK]
+        row_gram(self.count, self.n, &self.right[0, 0], &self.products[0, 0], self.count)
+        for block in range((self.n + BLOCK - 1) // BLOCK):
+            start = block * BLOCK
+            width = min(<int>BLOCK, self.n - start)
+            fill(width, 0, change)
+            for j in range(self.count):
+                for i in range(width):
+                    mixed[i] = (2 * self.diagonal[start + i] * self.right[j, start + i]
+                                + self.products[j, j] * self.left[j, start + i])
+                for k in range(j):
+                    axpy(width, 2 * self.products[j, k], &self.left[k, start], mixed)
+                for i in range(width):
+                    change[i] += mixed[i] * self.left[j, start + i]
+            for i in range(width):
+                old = self.diagonal[start + i] * self.diagonal[start + i]
+                # The sum cancels, and is only good to about 1e-16 of the old value.
+                self.diagonal[start + i] = sqrt(max(old + change[i], 1e-12 * old))
+        self.count = 0

@@ -1,0 +1,119 @@
+"""The feasible set: bounds, linear constraints and the regularizer's domain."""
+
+import numpy as np
+
+cimport cython
+from libc.math cimport INFINITY, fabs, sqrt
+
+from genprox._core.base cimport copy, fill
+
+# The domain is open, so a step leaves this share of the distance to its edge.
+cdef double DOMAIN_MARGIN = 0.01
+cdef double SNAP = 5e-16
+cdef double ROW_ROUNDING = 1e-12
+
+
+@cython.final
+cdef class Polyhedron:
+    """lower ≤ x ≤ upper and row_lower ≤ matrix @ x ≤ row_upper, with `matrix` in CSR form.
+
+    Constraint 2i is the lower limit of item i and 2i + 1 its upper one, where the items are the n
+    variables and then the rows. `repair(y, lower, upper)` returns a feasible point near y.
+    """
+
+    def __init__(self, lower, upper, matrix, row_lower, row_upper, domain, repair):
+        self.rows, self.n = matrix.shape
+        self.lower, self.upper = lower, upper
+        self.row_lower, self.row_upper = row_lower, row_upper
+        self.entries = matrix.data
+        self.columns, self.starts = matrix.indices.astype(np.intc), matrix.indptr.astype(np.intc)
+        self.domain_lower, self.domain_upper = domain
+        self.repair = repair
+
+    cdef double least(self, int i, double x) noexcept nogil:
+        """The lowest value that variable i may take in one step from x."""
+        if self.domain_lower < self.lower[i] or self.domain_lower == -INFINITY:
+            return self.lower[i]
+        return toward(self.domain_lower, x)
+
+    cdef double most(self, int i, double x) noexcept nogil:
+        if self.domain_upper > self.upper[i] or self.domain_upper == INFINITY:
+            return self.upper[i]
+        return toward(self.domain_upper, x)
+
+    cdef double slack(self, int constraint, const double* x) noexcept nogil:
+        """Never negative: x is feasible up to rounding, and staying at x must stay possible."""
+        cdef int k, i = constraint >> 1, row = i - self.n
+        cdef double activity = 0
+        if row < 0:
+            return self.most(i, x[i]) - x[i] if constraint & 1 else x[i] - self.least(i, x[i])
+        for k in range(self.starts[row], self.starts[row + 1]):
+            activity += self.entries[k] * x[self.columns[k]]
+        if constraint & 1:
+            return max(self.row_upper[row] - activity, 0.0)
+        return max(activity - self.row_lower[row], 0.0)
+
+    cdef void normal(self, int constraint, double* a) noexcept nogil:
+        """The vector a for which the constraint reads ⟨a, step⟩ ≤ slack."""
+        cdef int k, row = (constraint >> 1) - self.n
+        cdef double sign = 1 if constraint & 1 else -1
+        fill(self.n, 0, a)
+        if row < 0:
+            a[constraint >> 1] = sign
+        else:
+            for k in range(self.starts[row], self.starts[row + 1]):
+                a[self.columns[k]] = sign * self.entries[k]
+
+    cdef int violated_side(self, int row, const double* x, const double* y, double share,
+                           double* distance) noexcept nogil:
+        """The constraint of this row that y breaks by more than x and than rounding do, or -1."""
+        cdef int k
+        cdef double a, at_x = 0, at_y = 0, size = 0, squared = 0, above, below
+        for k in range(self.starts[row], self.starts[row + 1]):
+            a = self.entries[k]
+            at_x += a * x[self.columns[k]]
+            at_y += a * y[self.columns[k]]
+            size += fabs(a) * max(fabs(x[self.columns[k]]), fabs(y[self.columns[k]]))
+            squared += a * a
+        size *= share * ROW_ROUNDING
+        above = at_y - max(self.row_upper[row] + size, at_x)
+        below = min(self.row_lower[row] - size, at_x) - at_y
+        if not (above > 0 or below > 0):
+            return -1
+        distance[0] = max(above, below) / sqrt(squared)
+        return 2 * (self.n + row) + (above > 0)
+
+    cdef bint confine(self, const double* x, double* y) except -1:
+        """Remove what rounding or a lazy solve left infeasible in y. Return False if that fails."""
+        cdef int i
+        cdef double least, most
+        cdef double[:, ::1] problem
+        cdef const double[::1] repaired
+        for i in range(self.n):
+            least, most = self.least(i, x[i]), self.most(i, x[i])
+            if y[i] <= least + SNAP * fabs(x[i]) and y[i] < x[i]:
+                y[i] = least
+            elif y[i] >= most - SNAP * fabs(x[i]) and y[i] > x[i]:
+                y[i] = most
+        if self.obeys_rows(x, y):
+            return True
+        problem = np.empty((3, self.n))
+        for i in range(self.n):
+            problem[0, i] = y[i]
+            problem[1, i], problem[2, i] = self.least(i, x[i]), self.most(i, x[i])
+        repaired = self.repair(*problem.base)
+        copy(self.n, &repaired[0], y)
+        return self.obeys_rows(x, y)
+
+    cdef bint obeys_rows(self, const double* x, const double* y) noexcept nogil:
+        cdef int row
+        cdef double distance
+        for row in range(self.rows):
+            if self.violated_side(row, x, y, 1, &distance) >= 0:
+                return False
+        return True
+
+
+cdef inline double toward(double edge, double x) noexcept nogil:
+    cdef double near = edge + DOMAIN_MARGIN * (x - edge)
+    return near if fabs(near - edge) > 1e-150 else x

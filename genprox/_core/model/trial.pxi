@@ -1,0 +1,79 @@
+"""A trial point along a direction, and what the oracle and the regularizer say there."""
+
+cimport cython
+from libc.math cimport isfinite
+
+from genprox._core.base cimport dot
+from genprox._core.oracle cimport Oracle
+
+cdef double RETREAT = 0.25
+cdef double SHORTEST = 1e-30
+
+
+@cython.final
+cdef class Trial:
+    """With F = f + weight · Ψ(anchor, ·) and s ∈ ∂F(point), an evaluation leaves
+
+        gain = F(x) − F(point)      slope = ⟨s, direction⟩
+
+    and the linearization errors at x of the f part (`error`) and the Ψ part (`penalty_error`).
+    """
+
+    def __init__(self, Oracle oracle, Bundle bundle):
+        self.oracle, self.bundle = oracle, bundle
+        self.point = bundle.arena.vector(bundle.n)
+        self.step = bundle.arena.vector(bundle.n)
+        self.penalty_slope = bundle.arena.vector(bundle.n)
+        self.spare = bundle.arena.vector(bundle.n)
+
+    cdef bint place(self, const double* direction, double length) except -1:
+        """Go to x + length · direction. Return False if that is no usable point other than x."""
+        cdef int i, n = self.bundle.n
+        cdef double* x = &self.bundle.centre[0]
+        cdef double squared
+        for i in range(n):
+            self.point[i] = x[i] + length * direction[i]
+        if self.bundle.polyhedron is not None:
+            if not (isfinite(dot(n, direction, direction))
+                    and self.bundle.polyhedron.confine(x, &self.point[0])):
+                return False
+        # The step is the one really taken, so that rounding in the sum cannot tilt a cut.
+        for i in range(n):
+            self.step[i] = self.point[i] - x[i]
+        squared = dot(n, &self.step[0], &self.step[0])
+        return squared > 0 and isfinite(squared)
+
+    cdef bint jump(self, const double* y) except -1:
+        """Evaluate at y itself."""
+        cdef int i
+        for i in range(self.bundle.n):
+            self.point[i], self.step[i] = y[i], y[i] - self.bundle.centre[i]
+        return self.evaluate(&self.step[0])
+
+    cdef bint evaluate(self, const double* direction) except -1:
+        cdef int n = self.bundle.n
+        cdef double* h = &self.penalty_slope[0]
+        if not self.oracle.evaluate(&self.point[0]):
+            return False
+        self.gain = self.error = self.bundle.value - self.oracle.value
+        self.error += dot(n, &self.oracle.subgradient[0], &self.step[0])
+        self.slope = dot(n, &self.oracle.subgradient[0], direction)
+        if self.bundle.kernel is not None:
+            self.penalty = self.bundle.kernel.evaluate(n, &self.bundle.anchor[0], &self.point[0], h)
+            self.gain += self.bundle.weight * (self.bundle.penalty - self.penalty)
+            self.slope += self.bundle.weight * dot(n, h, direction)
+            self.penalty_error = self.bundle.penalty - self.penalty + dot(n, h, &self.step[0])
+        return True
+
+    cdef bint reach(self, const double* direction, double* length) except -1:
+        """Evaluate at `length`, shortening it until the oracle's answer is finite.
+
+        `blocked` tells whether it was shortened. Return False if it has shrunk to nothing.
+        """
+        self.blocked = False
+        while length[0] > SHORTEST and self.place(direction, length[0]):
+            if self.evaluate(direction):
+                return True
+            length[0] *= RETREAT
+            self.blocked = True
+        return False

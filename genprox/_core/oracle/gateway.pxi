@@ -1,0 +1,200 @@
+"""The one gateway to the user's function: limits, copies, conversions and the best point."""
+
+from time import monotonic
+
+import numpy as np
+
+from cpython.buffer cimport PyBUF_STRIDES, PyBuffer_Release, PyObject_GetBuffer
+from cpython.exc cimport PyErr_CheckSignals
+from libc.math cimport INFINITY, isfinite
+from libc.string cimport memcpy
+
+from genprox._core.base cimport Arena, Exit, copy, dot
+
+from genprox._core.base import Stop
+
+cdef object ndarray = np.ndarray
+cdef object FLOAT64 = np.dtype(np.float64)
+
+# Beyond this, products of two subgradients would overflow.
+cdef double LARGEST_SQUARED_NORM = 1e280
+
+
+def real_array(given, name):
+    """Convert what an oracle returned, refusing what NumPy would silently turn into numbers."""
+    if given is None:
+        raise TypeError(f"the {name} is missing: the oracle returned None for it")
+    try:
+        array = np.asarray(given)
+        if array.dtype.kind not in "cSU":
+            return array.astype(np.float64)
+    except (TypeError, ValueError) as error:
+        raise TypeError(f"the {name} must be real numbers, not {given!r:.80}") from error
+    kind = "complex" if array.dtype.kind == "c" else "text"
+    raise TypeError(f"the {name} must be real, but it is {kind}")
+
+
+cpdef double read_value(object value) except? -1:
+    if isinstance(value, float):
+        return value
+    if isinstance(value, tuple) and len(value) > 1:
+        raise TypeError("fun returned a tuple: pass jac=True if it is (value, subgradient)")
+    array = real_array(value, "value of fun")
+    if array.size != 1:
+        raise ValueError(f"the value of fun must be a scalar, but its shape is {array.shape}")
+    return array.item()
+
+
+def flat_subgradient(subgradient, shape, name="subgradient"):
+    """Accept the shape of x, give or take axes of length 1, or its flattened form."""
+    array = real_array(subgradient, name)
+    axes = [length for length in array.shape if length != 1]
+    if axes != [length for length in shape if length != 1] and axes != [np.prod(shape)]:
+        raise ValueError(f"the {name} has shape {array.shape}, but x has shape {shape}")
+    return array.ravel()
+
+
+cdef class Oracle:
+    """`fun` returns (value, subgradient), unless `jac` or `differences` is set.
+
+    `calls` counts calls of `fun`, and `evaluations` the points at which a cut was asked for.
+
+    A third item in the answer is a primal. Row k of `primals` holds those of group k end to end,
+    `width` is the length of the longest row, and `layout[component]` is (group, start, shape).
+    """
+
+    def __init__(self, fun, jac, args, x0, max_calls, max_time, components=1):
+        self.fun, self.jac, self.args = fun, jac, args
+        self.n, self.components, self.max_calls = x0.size, components, max_calls
+        self.deadline = monotonic() + max_time
+        self.argument = x0.copy()
+        self.point = self.argument.reshape(-1)
+        cdef Arena arena = Arena()
+        self.values = arena.vector(components)
+        self.subgradients = arena.matrix(components, self.n)
+        self.subgradient = self.subgradients[0]
+        self.best_point = arena.vector(self.n)
+        copy(self.n, &self.point[0], &self.best_point[0])
+        self.best_value = INFINITY
+
+    cdef bint evaluate(self, const double* y) except -1:
+        """Return whether the value and subgradient at y are finite, and so fit for a cut."""
+        cdef double* g = &self.subgradients[0, 0]
+        cdef double value
+        self.evaluations += 1
+        self.read(self.call(y))
+        self.remember(self.value)
+        if isfinite(self.value):
+            if self.differences is not None:
+                value = self.value
+                self.read_subgradient(self.differences(self.argument.flatten(), value))
+                self.value = self.values[0] = value
+            if dot(self.components * self.n, g, g) < LARGEST_SQUARED_NORM:
+                return True
+        self.failures += 1
+        return False
+
+    cdef int check_interrupts(self) except -1:
+        PyErr_CheckSignals()
+        if self.deadline < INFINITY and monotonic() > self.deadline:
+            raise Stop(Exit.MAX_TIME)
+        return 0
+
+    def __call__(self, const double[::1] y):
+        """The value and a copy of the subgradient, or NaN and None if either is not finite."""
+        if self.evaluate(&y[0]):
+            return self.value, np.array(self.subgradient)
+        return np.nan, None
+
+    def release(self):
+        """Let go of the user's objects, which a finished run has no more use for."""
+        self.fun = self.jac = self.args = None
+
+    def value_at(self, const double[::1] y):
+        """Like a call of the object, but without a subgradient by finite differences."""
+        self.read(self.call(&y[0]))
+        self.remember(self.value)
+        return self.value
+
+    cdef object call(self, const double* y):
+        if self.calls:
+            self.check_interrupts()
+        if self.calls >= self.max_calls:
+            raise Stop(Exit.MAX_CALLS)
+        copy(self.n, y, &self.point[0])
+        self.calls += 1
+        x = self.argument.copy()
+        return self.fun(x, *self.args) if self.args else self.fun(x)
+
+    cdef void remember(self, double value) noexcept nogil:
+        if isfinite(value) and value < self.best_value:
+            self.best_value = value
+            copy(self.n, &self.point[0], &self.best_point[0])
+
+    cdef int read(self, object answer) except -1:
+        cdef bint paired = self.jac is None and self.differences is None
+        if paired:
+            self.check_form(answer)
+        self.value = self.values[0] = read_value(answer[0] if paired else answer)
+        if not isfinite(self.value):
+            return 0
+        if paired:
+            self.read_subgradient(answer[1])
+            if len(answer) == 3 or self.layout is not None:
+                self.read_primal(answer, 0, 0)
+        elif self.jac is not None:
+            self.read_subgradient(self.jac(self.argument.copy(), *self.args))
+        return 0
+
+    cdef int check_form(self, object answer) except -1:
+        if not isinstance(answer, (tuple, list)) or len(answer) < 2:
+            raise TypeError(
+                "with jac=True, fun must return (value, subgradient), "
+                f"but the subgradient is missing from {answer!r:.80}"
+            )
+        if len(answer) > 3:
+            raise TypeError(f"fun returned {len(answer)} items, not (value, subgradient, primal)")
+        return 0
+
+    cdef int read_primal(self, object answer, int component, int group) except -1:
+        cdef const double[::1] flat
+        cdef int start, size
+        primal = answer[2] if len(answer) == 3 else None
+        if primal is not None:
+            primal = real_array(primal, "primal")
+            if self.evaluations == 1:
+                self.make_room(component, group, primal)
+        place = self.layout.get(component) if self.layout is not None else None
+        before, now = place and place[2], None if primal is None else primal.shape
+        if now != before:
+            raise ValueError(f"the primal must keep one shape, but it was {before} and is {now}")
+        if primal is not None and primal.size:
+            flat, start, size = primal.ravel(), place[1], primal.size
+            if not isfinite(dot(size, &flat[0], &flat[0])):
+                raise ValueError("the primal is not finite, although the value is")
+            copy(size, &flat[0], &self.primals[group, start])
+        return 0
+
+    def make_room(self, int component, int group, primal):
+        if self.layout is None:
+            self.layout, self.ends, self.primals = {}, {}, np.zeros((self.components, 1))
+        start = self.ends.get(group, 0)
+        self.layout[component], self.ends[group] = (group, start, primal.shape), start + primal.size
+        self.width = max(self.width, start + primal.size, 1)
+        if self.width > self.primals.shape[1]:
+            self.primals = np.pad(self.primals, ((0, 0), (0, self.width)))
+
+    cdef int read_subgradient(self, object subgradient) except -1:
+        cdef Py_buffer view
+        cdef bint plain = False
+        cdef const double[::1] converted
+        if type(subgradient) is ndarray and subgradient.dtype is FLOAT64:
+            PyObject_GetBuffer(subgradient, &view, PyBUF_STRIDES)
+            plain = view.ndim == 1 and view.shape[0] == self.n and view.strides[0] == 8
+            if plain:
+                memcpy(&self.subgradient[0], view.buf, view.len)
+            PyBuffer_Release(&view)
+        if not plain:
+            converted = flat_subgradient(subgradient, self.argument.shape)
+            copy(self.n, &converted[0], &self.subgradient[0])
+        return 0

@@ -1,0 +1,49 @@
+"""The gateway for a sum, which keeps its components apart in groups."""
+
+import numpy as np
+
+from libc.math cimport isfinite
+
+from genprox._core.base cimport axpy, fill
+
+
+cdef class SumOracle(Oracle):
+    """`fun` returns the answers of all `count` components, and runs of them form the groups.
+
+    Answers are added in the order of the components, so their order of arrival cannot matter.
+    """
+
+    cdef int count
+
+    def __init__(self, fun, x0, max_calls, max_time, int count, int groups):
+        Oracle.__init__(self, fun, None, (), x0, max_calls, max_time, groups)
+        self.count = count
+        self.subgradient = np.zeros(self.n)
+
+    cdef int read(self, object answers) except -1:
+        cdef int group
+        cdef long long k = 0
+        cdef double value
+        fill(self.components, 0, &self.values[0])
+        fill(self.components * self.n, 0, &self.subgradients[0, 0])
+        try:
+            for k in range(self.count):
+                answer, group = answers[k], k * self.components // self.count
+                self.check_form(answer)
+                value = read_value(answer[0])
+                if not isfinite(value):
+                    self.value = value
+                    return 0
+                self.read_subgradient(answer[1])
+                self.values[group] += value
+                axpy(self.n, 1, &self.subgradient[0], &self.subgradients[group, 0])
+                if len(answer) == 3 or self.layout is not None:
+                    self.read_primal(answer, k, group)
+        except (TypeError, ValueError) as error:
+            raise type(error)(f"component {k}: {error}") from error
+        self.value = 0
+        fill(self.n, 0, &self.subgradient[0])
+        for group in range(self.components):
+            self.value += self.values[group]
+            axpy(self.n, 1, &self.subgradients[group, 0], &self.subgradient[0])
+        return 0

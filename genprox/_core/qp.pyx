@@ -1,0 +1,6 @@
+"""The dual QP and its two solvers."""
+
+include "qp/dual.pxi"
+include "qp/gram.pxi"
+include "qp/active_set.pxi"
+include "qp/working_set.pxi"

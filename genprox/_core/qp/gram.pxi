@@ -1,0 +1,85 @@
+"""The rows of the dual QP, and their Gram matrix kept up to date as they change."""
+
+cimport cython
+
+from genprox._core.base cimport add_outer, axpy, blend, copy, dot, row_dots, row_gram
+
+# Updates leave an error relative to a row's largest past size, so a row whose squared length has
+# shrunk by this factor gets its products recomputed.
+cdef double SHRINKAGE = 16
+cdef int CACHED = 16384
+
+
+@cython.final
+cdef class Gram:
+    def __init__(self, DualProblem dual, int n):
+        self.dual, self.n = dual, n
+        self.rows = dual.arena.matrix(dual.capacity, n)
+        self.peaks = dual.arena.vector(dual.capacity)
+        self.along_a = dual.arena.vector(dual.capacity)
+        self.along_b = dual.arena.vector(dual.capacity)
+
+    cdef void refresh(self, int j) noexcept nogil:
+        """Recompute the products of row j."""
+        cdef int i
+        row_dots(self.dual.size, self.n, &self.rows[0, 0], &self.rows[j, 0], &self.dual.gram[j, 0])
+        for i in range(self.dual.size):
+            self.dual.gram[i, j] = self.dual.gram[j, i]
+        self.peaks[j] = self.dual.gram[j, j]
+
+    cdef void rebuild(self) noexcept nogil:
+        cdef int j
+        row_gram(self.dual.size, self.n, &self.rows[0, 0], &self.dual.gram[0, 0],
+                 self.dual.capacity)
+        for j in range(self.dual.size):
+            self.peaks[j] = self.dual.gram[j, j]
+
+    cdef void move(self, int source, int target) noexcept nogil:
+        cdef int i
+        copy(self.n, &self.rows[source, 0], &self.rows[target, 0])
+        copy(self.dual.size, &self.dual.gram[source, 0], &self.dual.gram[target, 0])
+        for i in range(self.dual.size):
+            self.dual.gram[i, target] = self.dual.gram[i, source]
+        self.peaks[target] = self.peaks[source]
+
+    cdef void merge(self, int source, int target, double share) noexcept nogil:
+        """Replace the target row by a mean that gives the source row this share."""
+        cdef int i
+        cdef double* products = &self.dual.gram[target, 0]
+        blend(self.n, share, &self.rows[source, 0], &self.rows[target, 0])
+        blend(self.dual.size, share, &self.dual.gram[source, 0], products)
+        products[target] += share * (products[source] - products[target])
+        for i in range(self.dual.size):
+            self.dual.gram[i, target] = products[i]
+        self.peaks[target] += share * (self.peaks[source] - self.peaks[target])
+        if self.peaks[target] > SHRINKAGE * products[target]:
+            self.refresh(target)
+
+    cdef void transform(self, const double* a, const double* b) noexcept nogil:
+        """rows ← rows (I + a bᵀ), which changes the Gram matrix by rank two."""
+        cdef int i, j, count, stale = 0, m = self.dual.size, block = max(CACHED // self.n, 1)
+        cdef double c_j, e_j, half = 0.5 * dot(self.n, b, b)
+        cdef double* c = &self.along_a[0]
+        cdef double* e = &self.along_b[0]
+        cdef double* products
+        # In blocks of rows that stay in the cache for all three passes.
+        for i in range((m + block - 1) // block):
+            j = i * block
+            count = min(block, m - j)
+            row_dots(count, self.n, &self.rows[j, 0], a, c + j)
+            row_dots(count, self.n, &self.rows[j, 0], b, e + j)
+            add_outer(count, self.n, c + j, b, &self.rows[j, 0])
+        axpy(m, half, c, e)
+        for j in range(m):
+            products = &self.dual.gram[j, 0]
+            c_j, e_j = c[j], e[j]
+            for i in range(m):
+                products[i] += c_j * e[i] + e_j * c[i]
+            self.peaks[j] = max(self.peaks[j], products[j], half * c[j] * c[j])
+            stale += self.peaks[j] > SHRINKAGE * products[j]
+        if 4 * stale > m:
+            self.rebuild()
+        elif stale:
+            for j in range(m):
+                if self.peaks[j] > SHRINKAGE * self.dual.gram[j, j]:
+                    self.refresh(j)

@@ -1,6 +1,0 @@
-from collections.abc import Callable
-
-class Relaxation:
-    def __init__(self, setting: float | str | Callable[[int], float]) -> None: ...
-    automatic: bool
-    def at(self, k: int) -> float: ...

@@ -1,0 +1,54 @@
+"""A check that the oracle's values and subgradients belong to one function.
+
+A certificate is only as good as its cuts, so no run ends in success without this check.
+"""
+
+from libc.math cimport fabs, sin, sqrt
+
+from genprox._core.base cimport Exit, dot
+from genprox._core.model cimport Trial
+
+# Step lengths, as shares of each variable's reach.
+cdef double LONG = 1e-4
+cdef double TINY = 1e-12
+
+
+cdef int diagnose(Trial trial, Tolerance tolerance, int otherwise) except -1:
+    """Return NOISY, WRONG_SUBGRADIENT or, for a sound oracle, `otherwise`.
+
+    Over a short step, f changes by an amount between what the slopes at the two ends predict,
+    kinks included. Noise breaks this by the same amount at every length, a wrong subgradient in
+    proportion to the length, and curvature or further kinks only on the longer steps.
+    """
+    cdef int i, steady = 0, n = trial.bundle.n
+    cdef double size, before, excess = 0, length = LONG
+    cdef double[::1] direction = trial.spare
+    for i in range(n):
+        size = tolerance.reach(i, trial.bundle.centre[i])
+        size = size or trial.bundle.units[i] * tolerance.first_length / sqrt(n)
+        direction[i] = size * (1.5 * sin(i * i + 1.0) + 0.1)  # Any irregular pattern will do.
+    if (mismatch(trial, &direction[0], LONG, 0) <= 0.5 * tolerance.promise
+            and mismatch(trial, &direction[0], -TINY, 0) <= 0.5 * tolerance.promise):
+        return otherwise
+    for i in range(1, 5):
+        if mismatch(trial, &direction[0], i * TINY, 0) > 0.5 * tolerance.promise:
+            return Exit.NOISY
+    while length > 10 * TINY and (excess > 0.01 * tolerance.promise or steady < 2):
+        before, excess = excess, mismatch(trial, &direction[0], length, 0.01)
+        if excess == 0:
+            return otherwise
+        steady = steady + 1 if 0.05 * before < excess < 0.2 * before else 0
+        length *= 0.1
+    return Exit.WRONG_SUBGRADIENT if steady >= 2 else otherwise
+
+
+cdef double mismatch(Trial trial, const double* direction, double length, double slack) except -1:
+    """How far the change in f lies outside its predicted range, widened by the share `slack`."""
+    cdef double change, first, last
+    if not (trial.place(direction, length) and trial.evaluate(direction)):
+        return 0
+    change = trial.oracle.value - trial.bundle.value
+    first = dot(trial.bundle.n, &trial.bundle.centre_subgradient[0], &trial.step[0])
+    last = trial.error + change
+    slack = max(slack, 1e-12) * max(fabs(first), fabs(last))
+    return max(min(first, last) - slack - change, change - max(first, last) - slack, 0.0)

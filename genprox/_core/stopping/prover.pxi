@@ -1,0 +1,132 @@
+"""Runs the default method on f alone until its centre is shown to be a minimizer.
+
+A small predicted decrease proves nothing, since a short step or a collapsed metric gives one
+anywhere. So the step is lengthened until the model promises more than the tolerance, and the
+oracle is asked there. That either finds a lower value or adds a cut that tightens the certificate,
+which is judged without the metric.
+"""
+
+from libc.math cimport INFINITY
+
+from genprox._core.base cimport Exit, Step
+from genprox._core.methods cimport VariableMetric
+
+cdef double LENGTHENING = 4
+cdef double BOLDER = 30
+
+cdef enum:
+    GO_ON = -1
+    LENGTHENINGS = 16
+    # Stalls that did not tighten the certificate, and what each of them leads to.
+    DIAGNOSE = 1
+    RESTART = 2
+    GIVE_UP = 4
+
+
+cdef class Prover:
+    """`mark` is f when it last fell by the tolerance, and `marked_at` the evaluation that did it.
+
+    Steps must promise `boldness` times the tolerance. Longer steps cancel the aggregate faster.
+    """
+
+    def __init__(self, VariableMetric method, Tolerance tolerance, Certificate certificate):
+        self.method, self.tolerance, self.certificate = method, tolerance, certificate
+
+    cdef void start(self) noexcept nogil:
+        self.mark, self.marked_at = self.method.bundle.value, self.method.oracle.evaluations
+        self.boldness, self.last_gap, self.lengthenings, self.setbacks = 1, INFINITY, 0, 0
+        self.certificate.discard()
+
+    cdef int run(self, Monitor monitor, double refuting_value) except -1:
+        """Return an Exit: REFUTED as soon as f is below `refuting_value`."""
+        cdef VariableMetric method = self.method
+        cdef Tolerance tolerance = self.tolerance
+        cdef int kind, verdict = GO_ON
+        while verdict == GO_ON:
+            method.floor = self.floor()
+            method.noise = 0.1 * tolerance.promise
+            kind = method.iterate()
+            if kind == Step.SETTLED:
+                verdict = self.challenge()
+                continue
+            self.lengthenings = 0
+            if kind == Step.DESCENT:
+                tolerance.update(method.bundle)
+                if method.bundle.value < refuting_value:
+                    return Exit.REFUTED
+                if tolerance.has_run_away(method.bundle):
+                    return Exit.UNBOUNDED
+                if method.bundle.value < self.mark - tolerance.aim:
+                    self.start()
+                    if method.may_turn_dense and method.oracle.evaluations > method.bundle.n:
+                        method.turn_dense()
+            if self.method.oracle.evaluations - self.marked_at > self.patience():
+                method.find_direction()
+                verdict = self.recover()
+            if monitor is not None and verdict == GO_ON:
+                monitor.record(method, kind)
+        return verdict
+
+    cdef int challenge(self) except -2:
+        """The method has settled: accept the point, or make the method look farther."""
+        cdef VariableMetric method = self.method
+        if self.is_proved(self.boldness > 1):
+            return diagnose(method.trial, self.tolerance, Exit.CONVERGED)
+        if method.subproblem.decrease > method.floor or self.lengthenings == LENGTHENINGS:
+            return self.recover()  # The search failed, or longer steps promise nothing more.
+        # Repeats mean that the cuts enclose the centre, and small increases would change nothing.
+        method.t *= LENGTHENING * (1 + self.lengthenings)
+        self.lengthenings += 1
+        return GO_ON
+
+    cdef bint is_proved(self, bint stalled) noexcept nogil:
+        """After a stall, the failed search counts as evidence and a rough bound will do."""
+        cdef double value = self.method.bundle.value
+        self.certificate.offer(self.method.bundle, &self.method.subproblem.errors[0],
+                               self.tolerance)
+        if stalled and self.setbacks >= self.wariness():
+            return self.is_roughly_proved()
+        return self.certificate.gap(value, self.tolerance.stretch) <= self.tolerance.aim
+
+    cdef double floor(self) noexcept nogil:
+        """Steps that promise more than the rough bound cannot help to prove it, only refute it."""
+        cdef double most = 0.3 * self.tolerance.rough
+        if self.certificate.smooth and self.is_roughly_proved():
+            most = max(most, BOLDER * BOLDER * self.tolerance.promise)
+        return min(self.boldness * self.tolerance.aim, most)
+
+    cdef bint is_roughly_proved(self) noexcept nogil:
+        return self.certificate.gap(self.method.bundle.value, 1) <= self.tolerance.rough
+
+    cdef int wariness(self) noexcept nogil:
+        """How many setbacks it takes before a rough certificate is accepted."""
+        if self.certificate.smooth:
+            return RESTART  # With no kink to show it, a flat valley takes bold steps to find.
+        # The aggregate is a recovered primal's infeasibility, which is worth a longer try.
+        return self.method.bundle.width > 0
+
+    cdef int recover(self) except -2:
+        """After a stall, accept a rough certificate, give up, or go on in a bolder way."""
+        cdef VariableMetric method = self.method
+        cdef int verdict
+        cdef double gap
+        if self.is_proved(True):
+            return diagnose(method.trial, self.tolerance, Exit.CONVERGED)
+        self.boldness *= BOLDER
+        self.lengthenings, self.marked_at = 0, self.method.oracle.evaluations
+        gap = self.certificate.gap(method.bundle.value, 1)
+        if gap < 0.7 * self.last_gap:
+            self.last_gap = gap
+            return GO_ON
+        self.setbacks += 1
+        if self.setbacks == DIAGNOSE or self.setbacks == GIVE_UP:
+            verdict = diagnose(method.trial, self.tolerance, Exit.NO_PROGRESS)
+            if verdict != Exit.NO_PROGRESS or self.setbacks == GIVE_UP:
+                return verdict
+        if self.setbacks == RESTART:
+            method.restart(&self.certificate.sizes[0])
+        return GO_ON
+
+    cdef long long patience(self) noexcept nogil:
+        """The evaluations without progress that make a stall: more, the harder f has been."""
+        return min(10 + self.marked_at // 3, 50 + 10 * <long long>self.method.bundle.n)
