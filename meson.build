@@ -6,9 +6,16 @@ project(
 
 py = import('python').find_installation(pure: false)
 
+# An editable install leaves bytecode beside the sources, which must stay out of a wheel.
+caches = []
+foreach package : ['', 'em', '_solvers', '_solvers/multipliers', '_run', '_storage', '_problem',
+                   '_diagnostics']
+  caches += package / '__pycache__'
+endforeach
+
 install_subdir(
   'genprox',
   install_dir: py.get_install_dir(),
-  exclude_directories: ['_core', '__pycache__', 'em/__pycache__'],
+  exclude_directories: ['_core'] + caches,
 )
 subdir('genprox/_core')

@@ -2,9 +2,7 @@
 
 import numpy as np
 
-from genprox._core.qp import ActiveSet
-from genprox._core.qp import DualProblem
-from genprox._core.qp import WorkingSet
+from genprox._core.qp import ActiveSet, DualProblem, WorkingSet
 
 from . import plain_bundle
 from .measure import seconds_per_call

@@ -2,21 +2,27 @@
 
 from importlib.util import find_spec as _find_spec
 
-if _find_spec("genprox._core.stopping") is None:
+if not getattr(_find_spec("genprox._core.stopping"), "origin", None):  # A folder has none.
     raise ImportError(
         f"genprox was imported from its source folder, {__path__[0]}, which holds no compiled "
         "core. Install it with `pip install .`, then start Python in another folder or with "
         "`python -P`, so that the source does not shadow the installed package."
     )
 
-from genprox import em, objectives, plot, regularizers
-from genprox._methods import ConvexBundle, NonconvexBundle, ProximalPoint, VariableMetricBundle
-from genprox._minimize import minimize
-from genprox._multipliers import MultiplierMethod
-from genprox._result import Certificate, Status
-from genprox._state import State
-from genprox._subgradient_check import Check, check_subgradient
-from genprox._sum import Sum
+from genprox import _pickles, em, objectives, plot, regularizers
+from genprox._diagnostics.check import Check
+from genprox._problem.checking import check_subgradient
+from genprox._problem.sums import Sum
+from genprox._run.result import Certificate, Status
+from genprox._solvers.methods import (
+    ConvexBundle,
+    NonconvexBundle,
+    ProximalPoint,
+    VariableMetricBundle,
+)
+from genprox._solvers.minimize import minimize
+from genprox._solvers.multipliers.loop import MultiplierMethod
+from genprox._storage.state import State
 
 __version__ = "0.1.0"
 
@@ -38,3 +44,6 @@ __all__ = [
     "plot",
     "regularizers",
 ]
+
+_pickles.publish(globals())
+_pickles.keep_old_paths(globals())

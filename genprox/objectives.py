@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from genprox._checks import check_between
+from genprox._arguments import check_between
 from genprox._core.oracle import real_array
 from genprox._types import Array
 

@@ -2,6 +2,7 @@
 
 import importlib
 import os
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -13,6 +14,8 @@ from benchmarks.problems.variants import l1_fit_optimum
 METHODS = ["variable-metric", "convex-bundle", "nonconvex-bundle", "proximal-point"]
 REGULARIZERS = ["quadratic", "l1", "log"]
 CORNER = np.array([1.0, -2.0, 3.0])
+START = np.array([4.0, 0.0, -1.0])
+CHECKOUT = Path(__file__).resolve().parent.parent
 
 
 def optional(name):

@@ -3,6 +3,7 @@ import pytest
 
 import genprox
 from genprox import regularizers
+from genprox._problem import regularizers as registry
 from tests.support import CORNER, METHODS, Recorder, iterates, pyramid
 
 FORMULAS = {
@@ -50,7 +51,7 @@ def test_subclass(method):
 
 
 def test_registry(monkeypatch):
-    monkeypatch.setattr(regularizers, "_registry", dict(regularizers._registry))
+    monkeypatch.setattr(registry, "_registry", dict(registry._registry))
     root = Root()
     regularizers.register("root", root)
     assert regularizers.get("root") is root

@@ -1,6 +1,5 @@
 from enum import IntEnum
 
-
 class Exit(IntEnum):
     CONVERGED = 0
     MAX_CALLS = 1
@@ -21,6 +20,4 @@ class Step(IntEnum):
     SETTLED = 2
 
 class Stop(Exception): ...
-
-
 class Arena: ...

@@ -4,26 +4,21 @@ from genprox._core.model import Bundle
 from genprox._core.oracle import Oracle
 from genprox._types import Array
 
-
 class Subproblem:
     error: float
     decrease: float
     def __init__(self, bundle: Bundle, pivots: bool) -> None: ...
 
-
 class ConstrainedSubproblem(Subproblem):
     def __init__(self, bundle: Bundle, pivots: bool) -> None: ...
-
 
 class Relaxation:
     def __init__(self, setting: float | str | Callable[[int], float]) -> None: ...
     automatic: bool
     def at(self, k: int) -> float: ...
 
-
 class LineSearch:
     def __init__(self, m_L: float, m_R: float, m_alpha: float) -> None: ...
-
 
 class Method:
     oracle: Oracle
@@ -33,12 +28,10 @@ class Method:
     subproblem: Subproblem
     def __init__(self, oracle: Oracle, subproblem: Subproblem, relaxation: Relaxation) -> None: ...
 
-
 class ConvexBundle(Method):
     def __init__(
         self, oracle: Oracle, subproblem: Subproblem, relaxation: Relaxation, m: float
     ) -> None: ...
-
 
 class NonconvexBundle(Method):
     def __init__(
@@ -52,11 +45,9 @@ class NonconvexBundle(Method):
         eps_s: float,
     ) -> None: ...
 
-
 class VariableMetric(Method):
     may_turn_dense: bool
     def turn_dense(self) -> None: ...
-
 
 class ProximalPoint(VariableMetric): ...
 

@@ -1,11 +1,11 @@
 from collections.abc import Callable
 from enum import IntEnum
+
 from scipy.sparse import csr_array
 
 from genprox._core.oracle import Oracle
 from genprox._core.qp import DualProblem
 from genprox._types import Array
-
 
 class Kernel:
     lower: float
@@ -22,7 +22,6 @@ class Hellinger(Kernel): ...
 class Callback(Kernel):
     def __init__(self, function: Callable[[Array, Array], tuple[float, Array]]) -> None: ...
 
-
 class Polyhedron:
     def __init__(
         self,
@@ -35,11 +34,9 @@ class Polyhedron:
         repair: Callable[[Array, Array, Array], Array],
     ) -> None: ...
 
-
 class Metric:
     n: int
     def __init__(self, n: int) -> None: ...
-
 
 class Fact(IntEnum):
     ERROR = 0
@@ -78,10 +75,8 @@ class Bundle:
     def hold_primals(self, width: int) -> None: ...
     def aggregate_norm(self) -> float: ...
 
-
 class Trial:
     def __init__(self, oracle: Oracle, bundle: Bundle) -> None: ...
-
 
 class Locality:
     def __init__(self, bundle: Bundle) -> None: ...

@@ -4,7 +4,6 @@ from genprox._core.methods import Method, VariableMetric
 from genprox._core.model import Bundle
 from genprox._types import Array
 
-
 class Monitor:
     iterations: int
     limit: int
@@ -12,12 +11,10 @@ class Monitor:
         self, limit: int, observers: list[Callable[[Monitor, Method, int], None]]
     ) -> None: ...
 
-
 class Tolerance:
     tol: float
     slopes: memoryview
     def __init__(self, tol: float, bundle: Bundle) -> None: ...
-
 
 class Certificate:
     multipliers: memoryview
@@ -29,13 +26,11 @@ class Certificate:
     def __init__(self, n: int, rows: int) -> None: ...
     def point_and_subgradient(self) -> tuple[Array, Array]: ...
 
-
 class Prover:
     method: VariableMetric
     def __init__(
         self, method: VariableMetric, tolerance: Tolerance, certificate: Certificate
     ) -> None: ...
-
 
 class Run:
     method: Method

@@ -1,5 +1,6 @@
 """Kullback-proximal EM (Example 1 of the report), and models to use it with."""
 
+from genprox._pickles import publish as _publish
 from genprox.em._fit import fit
 from genprox.em._gaussian_mixture import GaussianMixture
 from genprox.em._laplace import CensoredLaplace
@@ -16,3 +17,5 @@ __all__ = [
     "PoissonMixture",
     "fit",
 ]
+
+_publish(globals())

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from genprox._constraints import has_nonlinear, read_constraints
 from genprox._core.base import Stop
-from genprox._outer_loop import OuterLoop
-from genprox._problem import Problem, read_start
-from genprox._result import Certificate, Status
-from genprox._solver import Options, merge_settings
+from genprox._problem.constraints import has_nonlinear, read_constraints
+from genprox._problem.problem import Problem, read_start
+from genprox._run.result import Certificate, Status
+from genprox._solvers.options import Options, merge_settings
+from genprox._solvers.outer_loop import OuterLoop
 from genprox._types import Array, Function, Relaxation, Result
 from genprox.em._model import Collapse, Model
 from genprox.em._step import Pass, Stepper

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import Bounds
 
-from genprox._checks import check_between
+from genprox._arguments import check_between
 from genprox._types import Array
 from genprox.em._model import read_data
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from genprox._feasible_set import FeasibleSet
+from genprox._problem.feasible_set import FeasibleSet
 from genprox._types import Array
 from genprox.em._model import Model
 

@@ -1,0 +1,1 @@
+"""Checks of a subgradient, and of a regularizer."""

@@ -1,0 +1,1 @@
+"""The user's problem: kinds of oracle, constraints, feasible points and regularizers."""

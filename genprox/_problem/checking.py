@@ -1,0 +1,36 @@
+"""Reads the arguments of `check_subgradient` as `minimize` would."""
+
+import math
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from genprox._diagnostics.check import Check
+from genprox._diagnostics.subgradient import compare_with_differences
+from genprox._problem.oracles import UNLIMITED, make_oracle
+from genprox._problem.problem import Problem, read_start, restrict
+from genprox._types import Function, Jacobian
+
+
+def check_subgradient(
+    fun: Function,
+    x: ArrayLike,
+    args: Any = (),
+    jac: Jacobian = True,
+    *,
+    bounds: Any = None,
+    samples: int = 3,
+) -> Check:
+    """Find the coordinates in which a subgradient disagrees with the function's values.
+
+    The arguments are those of `minimize`. The check runs at x and at `samples` points close by,
+    where a kink at x cannot hide a fault, and costs about 2n calls for each point. At a kink, any
+    slope between those of its two sides passes.
+    """
+    if not jac:
+        raise ValueError("there is no subgradient to check: jac must be True or a callable")
+    problem = Problem(fun, read_start(x), args, jac, None, bounds, [])
+    problem, region = restrict(problem, (-math.inf, math.inf))
+    oracle, centre = make_oracle(problem, region, UNLIMITED, None), problem.start.ravel()
+    limits = None if region is None else (region.lower, region.upper)
+    return compare_with_differences(oracle, centre, samples, limits)

@@ -1,0 +1,121 @@
+"""Reads bounds and constraints in the forms that SciPy accepts."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
+from scipy.sparse import csr_array, issparse
+
+from genprox._arguments import check_callable, check_choice
+from genprox._core.oracle import real_array
+from genprox._types import Array, Function
+
+
+class Linear(NamedTuple):
+    matrix: csr_array
+    lower: Array
+    upper: Array
+
+
+class Nonlinear(NamedTuple):
+    """The limits are broadcast once `fun` has shown how many values it has."""
+
+    fun: Function
+    jac: Function | None
+    args: tuple[Any, ...]
+    lower: Any
+    upper: Any
+
+
+def read_limits(lower: Any, upper: Any, shape: tuple[int, ...], name: str) -> tuple[Array, Array]:
+    """Flat limits from scalars, flat arrays or arrays that broadcast to `shape`."""
+    size, flat = int(np.prod(shape)), []
+    for given, missing in (lower, -np.inf), (upper, np.inf):
+        entries = np.asarray(given)
+        if entries.dtype == object:
+            entries = np.where(np.equal(entries, np.array(None)), missing, entries)
+        limit = real_array(entries, f"limits of {name}")
+        if np.isnan(limit).any():
+            raise ValueError(f"the limits of {name} hold NaN: write None or inf for no limit")
+        try:
+            flat.append((limit if limit.size == size else np.broadcast_to(limit, shape)).flatten())
+        except ValueError:
+            raise ValueError(f"{name} has {limit.size} limits, but needs {size}") from None
+    empty = (flat[0] > flat[1]) | (flat[0] == np.inf) | (flat[1] == -np.inf)
+    if empty.any():
+        i = int(empty.argmax())
+        raise ValueError(
+            f"the feasible set is empty: entry {i} of {name} has the lower limit {flat[0][i]} "
+            f"and the upper limit {flat[1][i]}"
+        )
+    return flat[0], flat[1]
+
+
+def read_bounds(bounds: Any, shape: tuple[int, ...]) -> tuple[Array, Array]:
+    if bounds is None:
+        return read_limits(-np.inf, np.inf, shape, "bounds")
+    if isinstance(bounds, Bounds):
+        return read_limits(bounds.lb, bounds.ub, shape, "bounds")
+    pairs = np.array(list(bounds) if isinstance(bounds, Iterable) else bounds, dtype=object)
+    if pairs.ndim < 2 or pairs.shape[-1] != 2:
+        raise ValueError("bounds must be a Bounds object, or a (low, high) pair for each variable")
+    return read_limits(pairs[..., 0], pairs[..., 1], shape, "bounds")
+
+
+def listed(constraints: Any) -> tuple[Any, ...]:
+    if isinstance(constraints, tuple):
+        return constraints
+    if isinstance(constraints, Mapping | str) or not isinstance(constraints, Iterable):
+        return () if constraints is None else (constraints,)
+    return tuple(constraints)
+
+
+def has_nonlinear(constraints: Iterable[Any]) -> bool:
+    return any(not isinstance(given, LinearConstraint | Linear) for given in constraints)
+
+
+def read_constraints(constraints: Any, n: int) -> list[Linear | Nonlinear]:
+    items = listed(constraints)
+    return [_read_one(item, n, f"constraint {k}") for k, item in enumerate(items)] if items else []
+
+
+def _read_one(given: Any, n: int, name: str) -> Linear | Nonlinear:
+    if isinstance(given, Linear | Nonlinear):
+        return given
+    if isinstance(given, LinearConstraint):
+        return _read_linear(given, n, name)
+    if isinstance(given, NonlinearConstraint):
+        return _read_nonlinear(given.fun, given.jac, (), (given.lb, given.ub), name)
+    if not isinstance(given, Mapping):
+        raise TypeError(
+            f"{name} must be a LinearConstraint, a NonlinearConstraint or a dictionary, "
+            f"not {type(given).__name__}"
+        )
+    for key in given:
+        check_choice(f"key of {name}", key, ["type", "fun", "jac", "args"])
+    check_choice(f"type of {name}", kind := str(given.get("type")).lower(), ["eq", "ineq"])
+    limits = 0.0, 0.0 if kind == "eq" else np.inf
+    return _read_nonlinear(given.get("fun"), given.get("jac"), given.get("args", ()), limits, name)
+
+
+def _read_nonlinear(fun: Any, jac: Any, args: Any, limits: tuple[Any, Any], name: str) -> Nonlinear:
+    check_callable(f"the fun of {name}", fun)
+    args = tuple(args) if isinstance(args, tuple | list) else (args,)
+    return Nonlinear(fun, jac if callable(jac) else None, args, *limits)
+
+
+def _read_linear(given: Any, n: int, name: str) -> Linear:
+    dense = not issparse(given.A)
+    matrix = csr_array(np.atleast_2d(given.A) if dense else given.A, dtype=float, copy=True)
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    if matrix.shape[1] != n:
+        raise ValueError(f"the matrix of {name} has {matrix.shape[1]} columns, but x0 has {n}")
+    if not np.isfinite(matrix.data).all():
+        raise ValueError(f"the matrix of {name} must be finite")
+    return Linear(matrix, *read_limits(given.lb, given.ub, matrix.shape[:1], name))
+
+
+def violation(values: Array, lower: Array, upper: Array) -> Array:
+    return np.maximum(np.maximum(lower - values, values - upper), 0)

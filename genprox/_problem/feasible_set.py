@@ -1,0 +1,119 @@
+"""Bounds, linear constraints and the regularizer's domain, taken together."""
+
+import hashlib
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy.optimize import Bounds, linprog
+from scipy.sparse import csr_array, vstack
+
+from genprox._core.model import Polyhedron
+from genprox._problem.constraints import Linear, read_bounds, violation
+from genprox._problem.projection import project
+from genprox._types import Array
+
+MOST_BINDING_ROWS = 3000
+START_MARGIN = 1e-6  # Projection keeps this share of the start's distance from the domain's edge.
+
+
+class FeasibleSet:
+    def __init__(
+        self,
+        bounds: Any,
+        constraints: Sequence[Linear],
+        domain: tuple[float, float],
+        shape: tuple[int, ...],
+    ) -> None:
+        lower, upper = read_bounds(bounds, shape)
+        self.domain, self.sizes = domain, [linear.lower.size for linear in constraints]
+        self.lower, self.upper = np.maximum(lower, domain[0]), np.minimum(upper, domain[1])
+        if (lower >= domain[1]).any() or (upper <= domain[0]).any():
+            raise ValueError(f"the feasible set is empty: the bounds exclude the domain {domain}")
+        self.matrix = csr_array(
+            vstack([csr_array((0, lower.size)), *(c.matrix for c in constraints)])
+        )
+        self.row_lower = np.concatenate([[], *(linear.lower for linear in constraints)])
+        self.row_upper = np.concatenate([[], *(linear.upper for linear in constraints)])
+        if min(self.matrix.shape) > MOST_BINDING_ROWS:
+            raise ValueError(
+                f"with more than {MOST_BINDING_ROWS} variables, linear constraints are limited to "
+                f"{MOST_BINDING_ROWS} rows, and these have {self.matrix.shape[0]}"
+            )
+        limits = np.concatenate([self.row_upper, -self.row_lower])
+        normals = csr_array(vstack([self.matrix, -self.matrix]))
+        filled = np.diff(normals.indptr) > 0
+        if (limits[~filled] < 0).any():
+            raise ValueError("the feasible set is empty: a row of zeros has limits that exclude 0")
+        kept = np.flatnonzero(filled & np.isfinite(limits))
+        self.normals, self.limits = normals[kept], limits[kept]
+        # In these weights the columns are of one size, whatever the units of the variables.
+        columns = np.ones(kept.size) @ self.normals.power(2)
+        self.even_weights = 1 / np.where(columns > 0, columns, 1)
+
+    def compiled(self) -> Polyhedron:
+        rows = self.matrix, self.row_lower, self.row_upper
+        return Polyhedron(self.lower, self.upper, *rows, self.domain, self._repair)
+
+    def as_bounds(self) -> Bounds:
+        return Bounds(self.lower, self.upper)
+
+    def fingerprint(self) -> str:
+        parts = self.lower, self.upper, self.row_lower, self.row_upper, self.matrix.data
+        numbers = np.concatenate([*parts, self.matrix.indices, self.matrix.indptr])
+        return hashlib.sha256((numbers + 0.0).astype("<f8").tobytes()).hexdigest()[:16]
+
+    def bounded_variables(self) -> int:
+        return int(np.count_nonzero(np.isfinite(self.lower) | np.isfinite(self.upper)))
+
+    def inner_limits(self, x: Array, margin: float = 0.5) -> tuple[Array, Array]:
+        """The bounds, kept off the edges of the domain by a share of the distance from x."""
+        lower, upper, (bottom, top) = self.lower, self.upper, self.domain
+        if bottom > -np.inf:
+            inside = bottom + margin * (np.minimum(x, upper) - bottom)
+            lower = np.where(lower > bottom, lower, np.maximum(inside, bottom))
+        if top < np.inf:
+            inside = top - margin * (top - np.maximum(x, lower))
+            upper = np.where(upper < top, upper, np.minimum(inside, top))
+        return lower, upper
+
+    def nearest(self, x: Array) -> Array:
+        """The projection of x or, should rounding defeat that, another feasible point."""
+        lower, upper = self.inner_limits(x, START_MARGIN)
+        y = project(x, lower, upper, self.normals, self.limits, np.ones(x.size))
+        if y is None:
+            y = project(x, lower, upper, self.normals, self.limits, self.even_weights)
+        if y is None:
+            y = self._any_point(lower, upper)
+        outside = (y <= self.domain[0]) | (y >= self.domain[1])
+        if outside.any():
+            raise ValueError(
+                f"x0 must lie inside the regularizer's domain {self.domain}, but its entry "
+                f"{outside.argmax()} is {x[outside.argmax()]}"
+            )
+        return y
+
+    def violation(self, x: Array) -> float:
+        rows = violation(self.matrix @ x, self.row_lower, self.row_upper)
+        return float(max(rows.max(initial=0), violation(x, self.lower, self.upper).max()))
+
+    def split(self, multipliers: Array) -> list[Array]:
+        """One array for each constraint object."""
+        return np.split(multipliers, np.cumsum(self.sizes))[:-1]
+
+    def _any_point(self, lower: Array, upper: Array) -> Array:
+        box: Any = np.column_stack([lower, upper])
+        normals: Any = self.normals
+        found = linprog(np.zeros(lower.size), A_ub=normals, b_ub=self.limits, bounds=box)
+        if found.x is not None:
+            y = project(found.x, lower, upper, self.normals, self.limits, self.even_weights)
+            if y is not None:
+                return y
+        raise ValueError(
+            "the feasible set is empty: no point meets all the bounds and linear constraints"
+            + ("" if np.isinf(self.domain).all() else " inside the regularizer's domain")
+        )
+
+    def _repair(self, y: Array, lower: Array, upper: Array) -> Array:
+        repaired = project(y, lower, upper, self.normals, self.limits, self.even_weights)
+        return y if repaired is None else repaired

@@ -1,0 +1,42 @@
+"""Chooses the gateway for the kind of function that the user gave."""
+
+import math
+
+from genprox._arguments import check_callable, check_choice
+from genprox._core.oracle import Oracle, SumOracle
+from genprox._problem.autodiff import AUTODIFF
+from genprox._problem.differences import FiniteDifferences
+from genprox._problem.feasible_set import FeasibleSet
+from genprox._problem.problem import Problem
+from genprox._problem.sums import Sum
+
+UNLIMITED = 2**62
+DIFFERENCE_NAMES = ("2-point", "3-point")  # SciPy's names. Both mean the one scheme here.
+
+
+def make_oracle(
+    problem: Problem,
+    region: FeasibleSet | None,
+    maxfev: float | None,
+    maxtime: float | None,
+    groups: int = 1,
+) -> Oracle:
+    fun, jac, start = problem.fun, problem.jac, problem.start
+    args = problem.args if isinstance(problem.args, tuple) else (problem.args,)
+    check_callable("fun", fun)
+    if isinstance(jac, str):
+        check_choice("jac", jac, [*AUTODIFF, *DIFFERENCE_NAMES])
+    differenced = not isinstance(fun, Sum) and (not jac or jac in DIFFERENCE_NAMES)
+    if maxfev is None:
+        maxfev = (20_000 + 100 * start.size) * (2 * start.size + 1 if differenced else 1)
+    limits = int(min(maxfev, UNLIMITED)), math.inf if maxtime is None else maxtime
+    if isinstance(fun, Sum):
+        if jac not in (None, True):
+            raise ValueError("a Sum's components return their own subgradients: leave jac out")
+        return SumOracle(fun._rounds(args), start, *limits, len(fun.components), groups)
+    if isinstance(jac, str) and jac in AUTODIFF:
+        fun = AUTODIFF[jac](fun)
+    oracle = Oracle(fun, jac if callable(jac) else None, args, start, *limits)
+    if differenced:
+        oracle.differences = FiniteDifferences(oracle.value_at, start.size, region)
+    return oracle

@@ -1,0 +1,49 @@
+"""The arguments of `minimize` that state the problem, and its start."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from genprox._core.oracle import real_array
+from genprox._problem.constraints import Linear, Nonlinear
+from genprox._problem.feasible_set import FeasibleSet
+from genprox._types import Array, Function, Jacobian
+
+
+class Problem(NamedTuple):
+    """The arguments of `minimize` that are not options of a solver."""
+
+    fun: Function
+    start: Array
+    args: Any
+    jac: Jacobian
+    callback: Function | None
+    bounds: Any
+    constraints: list[Linear | Nonlinear]
+
+
+def read_start(x0: ArrayLike) -> Array:
+    """A private, contiguous float64 copy with at least one axis."""
+    if x0 is None:
+        raise TypeError("x0 must be real numbers, not None")
+    if hasattr(x0, "detach"):  # A tensor that tracks gradients refuses to become an array.
+        x0 = x0.detach()
+    start = np.ascontiguousarray(real_array(x0, "start x0"))
+    if start.size == 0:
+        raise ValueError("x0 is empty")
+    if np.count_nonzero(np.isfinite(start)) < start.size:
+        where = int(np.isfinite(start).argmin())
+        raise ValueError(f"x0 must be finite, but its entry {where} is {start.flat[where]}")
+    return start
+
+
+def restrict(problem: Problem, domain: tuple[float, float]) -> tuple[Problem, FeasibleSet | None]:
+    """The feasible set, if anything limits x, and the problem with its start moved into it."""
+    linear = [item for item in problem.constraints if isinstance(item, Linear)]
+    if problem.bounds is None and not linear and domain == (-math.inf, math.inf):
+        return problem, None
+    shape = problem.start.shape
+    region = FeasibleSet(problem.bounds, linear, domain, shape)
+    return problem._replace(start=region.nearest(problem.start.ravel()).reshape(shape)), region

@@ -1,0 +1,111 @@
+"""Objectives that are sums, and the ways of evaluating one round of their components."""
+
+import pickle
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from genprox._arguments import check_callable
+from genprox._core.oracle import real_array
+from genprox._types import Array, Function
+
+Round = Callable[[Array], list[Any]]
+
+
+class Sum:
+    """The sum of `components`, to be passed as `fun`.
+
+    Each component maps (x, *args) to (value, subgradient) or (value, subgradient, primal).
+    `executor` is a `concurrent.futures.Executor` or a `dask.distributed.Client` on which they run
+    in parallel.
+    """
+
+    def __init__(self, components: Iterable[Function], executor: Any = None) -> None:
+        if not isinstance(components, Iterable):
+            raise TypeError(f"components must be a sequence of callables, not {components!r}")
+        self.components, self.executor = tuple(components), executor
+        if not self.components:
+            raise ValueError("a Sum needs at least one component")
+        for k, component in enumerate(self.components):
+            check_callable(f"component {k}", component)
+        if executor is not None and not hasattr(executor, "submit"):
+            raise TypeError(f"executor must be an Executor or a Dask Client, not {executor!r}")
+
+    def __call__(self, x: ArrayLike, *args: Any) -> tuple[float, Array]:
+        """The plain sum's value and subgradient."""
+        answers = self._rounds(args)(real_array(x, "point x"))
+        value, subgradient = (np.sum([answer[k] for answer in answers], axis=0) for k in (0, 1))
+        return float(value.item()), subgradient
+
+    def _rounds(self, args: tuple[Any, ...]) -> Round:
+        """A function from x to all the components' answers, for the length of one run."""
+        components, executor = self.components, self.executor
+        if executor is None:
+            return lambda x: _in_order(_answer(c, x, args) for c in components)
+        if hasattr(executor, "scheduler_info"):
+            return _dask_rounds(components, args, executor)
+        return lambda x: _gather([executor.submit(_answer, c, x, args) for c in components])
+
+
+def _answer(component: Function, x: Array, args: tuple[Any, ...]) -> Any:
+    """Components may overwrite x and share buffers, so both directions are copied."""
+    answer = component(x.copy(), *args)
+    if not isinstance(answer, tuple | list):
+        return answer
+    return [item.copy() if isinstance(item, np.ndarray | list) else item for item in answer]
+
+
+def _in_order(pending: Iterable[Any]) -> list[Any]:
+    answers: list[Any] = []
+    try:
+        for answer in pending:
+            answers.append(answer)
+    except Exception as error:
+        # A generator wraps StopIteration, which the caller should see as it was raised.
+        origin = error.__cause__ if isinstance(error.__cause__, StopIteration) else error
+        _blame(origin, len(answers))
+        raise origin from origin.__cause__
+    return answers
+
+
+def _blame(error: BaseException, component: int) -> None:
+    """Name the component in the exception's message if that is plain text, or else in a note."""
+    vars(error)["component"] = component
+    if type(error).__str__ is BaseException.__str__ and list(map(type, error.args)) == [str]:
+        error.args = (f"component {component}: {error.args[0]}",)
+    else:
+        error.add_note(f"raised by component {component}")
+
+
+def _gather(futures: Sequence[Any]) -> list[Any]:
+    try:
+        return _in_order(future.result() for future in futures)
+    except BaseException:
+        for future in futures:
+            future.cancel()
+        raise
+
+
+def _dask_rounds(components: Sequence[Function], args: tuple[Any, ...], client: Any) -> Round:
+    """Load each component on a worker once.
+
+    Loading is a task rather than a scatter, so that Dask can repeat it if that worker is lost.
+    """
+    import dask.config
+    from distributed.protocol import pickle as dask_pickle
+
+    dumps: Function = dask_pickle.dumps
+    with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1 PB"}):
+        shared = client.submit(pickle.loads, dumps(args), pure=False)
+        loaded = client.map(pickle.loads, [dumps(c) for c in components], pure=False)
+
+    def run(x: Array) -> list[Any]:
+        futures = client.map(_answer, loaded, x=x, args=shared, pure=False)
+        try:
+            return list(client.gather(futures))
+        except Exception:
+            return _gather(futures)  # One by one, to learn which component it was.
+
+    return run

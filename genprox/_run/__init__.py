@@ -1,0 +1,1 @@
+"""The one driver of every method: limits, callback, progress and the result."""

@@ -1,0 +1,1 @@
+"""The entry points: options, solver objects, and how they assemble a run."""

@@ -1,0 +1,148 @@
+"""The solver objects of the bundle and proximal point methods."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from genprox._arguments import check_between, check_callable, check_choice
+from genprox._core import methods
+from genprox._core.methods import LineSearch, Method
+from genprox._core.model import Kernel, Metric
+from genprox._core.oracle import real_array
+from genprox._problem import regularizers
+from genprox._run.report import Setting
+from genprox._solvers.bundle_solver import DENSE_UP_TO, LIMITED_NUMBERS, BundleSolver
+from genprox._types import Array
+
+LARGEST_DENSE = 5000
+# Up to this size, a run that is still descending after n calls goes on with a dense metric.
+DENSE_LATER_UP_TO = 2000
+# The QP's cost grows with the square of the number of groups, while the rounds saved level off.
+MOST_GROUPS = 64
+LIMITED_GROUPS = 20
+
+
+@dataclass(frozen=True, kw_only=True)
+class VariableMetricBundle(BundleSolver):
+    """The default: a bundle method that learns the problem's scaling and curvature.
+
+    `metric` is "dense", "limited" (time and memory linear in n) or "auto", which chooses by n.
+    """
+
+    metric: str = "auto"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_choice("metric", self.metric, ["auto", "dense", "limited"])
+
+    def _is_dense(self, n: int) -> bool:
+        return n <= DENSE_UP_TO if self.metric == "auto" else self.metric == "dense"
+
+    def _groups(self, components: int, n: int) -> int:
+        most = MOST_GROUPS if self._is_dense(n) else min(LIMITED_GROUPS, LIMITED_NUMBERS // (5 * n))
+        # A group needs room for the centre's cut, an aggregate and a new cut.
+        return max(1, min(components, most, int(self.bundle_size or 3 * most) // 3))
+
+    def _kernel(self, shape: tuple[int, ...]) -> Kernel | None:
+        # The learned stabilizer already is a quadratic regularizer with an automatic weight.
+        quadratic = self.regularizer in ("quadratic", regularizers.get("quadratic"))
+        return None if quadratic and self.relaxation == "auto" else super()._kernel(shape)
+
+    def _make_method(self, setting: Setting) -> Method:
+        n = setting.oracle.n
+        if self.metric == "dense" and n > LARGEST_DENSE:
+            raise ValueError(
+                f'metric="dense" is limited to {LARGEST_DENSE} variables, and x0 has {n}. '
+                'Use metric="limited" or "auto".'
+            )
+        parts = self._parts(setting, self._learned_metric(n))
+        method = methods.VariableMetric(*parts)
+        method.may_turn_dense = self.metric == "auto" and DENSE_UP_TO < n <= DENSE_LATER_UP_TO
+        return method
+
+
+@dataclass(frozen=True, kw_only=True)
+class ConvexBundle(BundleSolver):
+    """Algorithm 1 of the report, for convex f.
+
+    A descent step must achieve the share `m` of the decrease that the model expects.
+    """
+
+    qp: str = "quadprog"
+    m: float = 0.1
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_between("m", self.m, 0, 1)
+
+    def _make_method(self, setting: Setting) -> Method:
+        return methods.ConvexBundle(*self._parts(setting, Metric(setting.oracle.n)), self.m)
+
+
+@dataclass(frozen=True, kw_only=True)
+class NonconvexBundle(BundleSolver):
+    """Algorithm 2 of the report, with Procedure 1 as its line search and Table 1's defaults.
+
+    `m_L`, `m_R` and `m_alpha` set the tests for descent and null steps, `kappa` shortens
+    successive null steps, `m_a` triggers resets, and `eps_s` is the step length at which the
+    point is first put to the test of `tol`.
+    """
+
+    qp: str = "quadprog"
+    m_L: float = 0.1
+    m_R: float = 0.3
+    m_alpha: float = 0.15
+    kappa: float = 0.8
+    m_a: float = 0.1
+    eps_s: float = 1e-5
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for name in "m_L", "m_R", "m_alpha", "kappa":
+            check_between(name, getattr(self, name), 0, 1)
+        for name in "m_a", "eps_s":
+            check_between(name, getattr(self, name), 0)
+        if not self.m_L + self.m_alpha < self.m_R:
+            raise ValueError("m_L + m_alpha must be less than m_R, or the line search may not end")
+
+    def _make_method(self, setting: Setting) -> Method:
+        return methods.NonconvexBundle(
+            *self._parts(setting, Metric(setting.oracle.n)),
+            LineSearch(self.m_L, self.m_R, self.m_alpha),
+            self.kappa,
+            self.m_a,
+            self.eps_s,
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class ProximalPoint(BundleSolver):
+    """Recursion (11) of the report: each iteration minimizes f + λ Ψ(x, ·).
+
+    `prox(x, λ)` returns that minimizer, if you have it in closed form. Otherwise the default
+    method finds it.
+    """
+
+    prox: Callable[[Array, float], ArrayLike] | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.prox is not None:
+            check_callable("prox", self.prox)
+
+    def _make_method(self, setting: Setting) -> Method:
+        prox, shape, region = self.prox, setting.shape, setting.region
+        if prox is None:
+            parts = self._parts(setting, self._learned_metric(setting.oracle.n))
+            return methods.ProximalPoint(*parts)
+
+        def flat_prox(x: Array, weight: float) -> Array:
+            y = real_array(prox(x.reshape(shape), weight), "point from prox")
+            if y.size != x.size or not np.isfinite(y).all():
+                raise ValueError(f"prox must return a finite array of shape {shape}, not {y!r}")
+            return y.ravel() if region is None else region.nearest(y.ravel())
+
+        parts = self._parts(setting, Metric(setting.oracle.n))
+        return methods.ExactProximalPoint(*parts, flat_prox)

@@ -1,0 +1,101 @@
+"""The functional entry point."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from genprox._arguments import unknown_name
+from genprox._problem.constraints import has_nonlinear, listed
+from genprox._problem.regularizers import Regularizer
+from genprox._solvers.methods import (
+    ConvexBundle,
+    NonconvexBundle,
+    ProximalPoint,
+    VariableMetricBundle,
+)
+from genprox._solvers.multipliers.loop import MultiplierMethod
+from genprox._solvers.solver import Solver
+from genprox._types import Function, Jacobian, Result
+
+METHODS: dict[str, Solver] = {
+    "variable-metric": VariableMetricBundle(),
+    "convex-bundle": ConvexBundle(),
+    "nonconvex-bundle": NonconvexBundle(),
+    "proximal-point": ProximalPoint(),
+    "multipliers": MultiplierMethod(),
+}
+
+
+def minimize(
+    fun: Function,
+    x0: ArrayLike,
+    args: Any = (),
+    method: str | Solver | None = None,
+    jac: Jacobian = None,
+    *,
+    regularizer: str | Regularizer | None = None,
+    bounds: Any = None,
+    constraints: Any = (),
+    tol: float | None = None,
+    callback: Function | None = None,
+    options: Mapping[str, Any] | None = None,
+) -> Result:
+    """Minimize a nonsmooth, possibly nonconvex function.
+
+    Parameters
+    ----------
+    fun : callable or Sum
+        ``fun(x, *args)`` returns the value, or (value, subgradient) if `jac` is True. A third
+        item is a primal to recover. `fun` may also be a `Sum`.
+    x0 : array_like
+        The start. Its shape is kept for `fun` and in the result.
+    args : tuple
+        Further arguments of `fun` and `jac`.
+    method : str or solver object
+        "variable-metric" (the default), "convex-bundle", "nonconvex-bundle", "proximal-point" or
+        "multipliers" (the default when there are nonlinear constraints).
+    jac : True, callable, "torch", "jax" or None
+        Where subgradients come from. None means finite differences, which cost at least 2n + 1
+        calls a point and limit the accuracy.
+    regularizer : str or Regularizer
+        The function Ψ; see `genprox.regularizers`.
+    bounds : Bounds or sequence of (low, high)
+        `fun` is never called outside them. None stands for no limit.
+    constraints : LinearConstraint, NonlinearConstraint, dict, or a sequence of them
+        As in SciPy. `fun` is called only where the linear ones hold.
+    tol : float
+        The gap in f to reach, relative to 1 + |f|. The default is 1e-7.
+    callback : callable
+        ``callback(x)`` or ``callback(intermediate_result)``, called after each iteration. It may
+        raise StopIteration to end the run.
+    options : dict
+        Keyword arguments of the method's solver object, such as `maxfev` or `relaxation`.
+
+    Returns
+    -------
+    scipy.optimize.OptimizeResult
+        With `x`, `fun`, `success`, `status`, `message`, `nit`, `nfev` and `certificate`.
+    """
+    if method is None:
+        constraints = listed(constraints)
+        nonlinear = constraints and has_nonlinear(constraints)
+        method = METHODS["multipliers" if nonlinear else "variable-metric"]
+    elif isinstance(method, str):
+        if method.lower() not in METHODS:
+            raise ValueError(unknown_name("method", method, METHODS))
+        method = METHODS[method.lower()]
+    elif not isinstance(method, Solver):
+        raise TypeError(f"method must be a name or a solver object, not {method!r}")
+    return method.minimize(
+        fun,
+        x0,
+        args,
+        jac,
+        regularizer=regularizer,
+        bounds=bounds,
+        constraints=constraints,
+        tol=tol,
+        callback=callback,
+        options=options,
+    )

@@ -1,0 +1,77 @@
+"""What every solver object shares: the ways of calling it."""
+
+import dataclasses
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from genprox._problem import regularizers
+from genprox._problem.constraints import read_constraints
+from genprox._problem.problem import Problem, read_start
+from genprox._problem.regularizers import Regularizer
+from genprox._solvers.options import Options, merge_settings
+from genprox._types import Function, Jacobian, Result
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Solver(Options, ABC):
+    regularizer: str | Regularizer = "quadratic"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        regularizers.get(self.regularizer)
+
+    def minimize(
+        self,
+        fun: Function,
+        x0: ArrayLike,
+        args: Any = (),
+        jac: Jacobian = None,
+        *,
+        regularizer: str | Regularizer | None = None,
+        bounds: Any = None,
+        constraints: Any = (),
+        tol: float | None = None,
+        callback: Function | None = None,
+        options: Mapping[str, Any] | None = None,
+    ) -> Result:
+        """Like `genprox.minimize`. Settings given here override the object's for this run."""
+        solver = self
+        if regularizer is not None or tol is not None or options is not None:
+            solver = dataclasses.replace(self, **merge_settings(regularizer, tol, options))
+        start = read_start(x0)
+        items = read_constraints(constraints, start.size)
+        return solver._solve(Problem(fun, start, args, jac, callback, bounds, items))
+
+    def __call__(
+        self,
+        fun: Function,
+        x0: ArrayLike,
+        args: Any = (),
+        jac: Jacobian = None,
+        hess: Any = None,
+        hessp: Any = None,
+        bounds: Any = None,
+        constraints: Any = (),
+        callback: Function | None = None,
+        **options: Any,
+    ) -> Result:
+        """The custom-method protocol of `scipy.optimize.minimize`. Hessians are not used."""
+        if type(fun).__name__ == "MemoizeJac":  # SciPy's cache would hide a Sum or a primal.
+            fun, jac = vars(fun)["fun"], True
+        return self.minimize(
+            fun,
+            x0,
+            args,
+            jac,
+            bounds=bounds,
+            constraints=constraints,
+            tol=options.pop("tol", None),
+            callback=callback,
+            options=options,
+        )
+
+    @abstractmethod
+    def _solve(self, problem: Problem) -> Result: ...

@@ -1,0 +1,1 @@
+"""Saved states: their contents, their file, and the migration of older ones."""
