@@ -1,29 +1,42 @@
 PYTHON ?= python3
+PYTHONS ?= python3.11 python3.12 python3.13 python3.14
 VENV := .venv
 BIN := $(VENV)/bin
 SOURCES := pyproject.toml meson.build meson.options \
 	$(shell find genprox -type f -not -path '*/__pycache__/*')
 
-PYTHONS ?= python3.11 python3.12 python3.13
+# Prints a list of pyproject.toml, one requirement a line, so that pip can take it without a build.
+requirements = $(BIN)/python -c "import tomllib; \
+	print(*tomllib.load(open('pyproject.toml', 'rb'))$(1), sep='\n')"
 
-.PHONY: demo test lint bench check-bounds check-wheels clean
+# cython-lint and an editable install look for their tools on the path.
+export PATH := $(abspath $(BIN)):$(PATH)
 
-demo: $(VENV)/installed
+.PHONY: demo test lint bench develop check-bounds check-wheels clean
+
+demo: $(VENV)/package $(VENV)/extra-demo
 	$(BIN)/python examples/equalizer.py
 	$(BIN)/python examples/co2_median_regression.py
 
-test: $(VENV)/installed
+test: $(VENV)/package $(VENV)/extra-test
 	$(BIN)/pytest
 
-lint: $(VENV)/installed
+lint: $(VENV)/extra-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	PATH="$(abspath $(BIN)):$$PATH" cython-lint genprox/_core/*.pyx genprox/_core/*.pxd
+	$(BIN)/cython-lint genprox/_core/*.p[xy][dx] genprox/_core/*/*.pxi
 	$(BIN)/mypy
 
-bench: $(VENV)/installed
+bench: $(VENV)/package $(VENV)/extra-bench
 	$(BIN)/asv machine --yes
 	$(BIN)/asv run --python=same --show-stderr
+
+# The package then follows the sources, and an import recompiles what has changed.
+develop: $(BIN)/pip
+	$(call requirements,['build-system']['requires']) > $(VENV)/build.txt
+	$(BIN)/pip install --requirement $(VENV)/build.txt ninja
+	$(BIN)/pip install --no-build-isolation --editable .
+	touch $(VENV)/editable
 
 check-bounds:
 	$(PYTHON) -m venv build/bounds
@@ -39,9 +52,16 @@ check-wheels:
 		$$folder/bin/pytest; \
 	done
 
-$(VENV)/installed: $(SOURCES)
-	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install ".[test,lint,bench]"
+$(BIN)/pip:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/package: $(SOURCES) | $(BIN)/pip
+	test -e $(VENV)/editable || $(BIN)/pip install .
+	touch $@
+
+$(VENV)/extra-%: pyproject.toml | $(BIN)/pip
+	$(call requirements,['project']['optional-dependencies']['$*']) > $@.txt
+	$(BIN)/pip install --requirement $@.txt
 	touch $@
 
 clean:

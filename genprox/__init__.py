@@ -21,7 +21,7 @@ from genprox._solvers.methods import (
     VariableMetricBundle,
 )
 from genprox._solvers.minimize import minimize
-from genprox._solvers.multipliers.loop import MultiplierMethod
+from genprox._solvers.multipliers.method import MultiplierMethod
 from genprox._storage.state import State
 
 __version__ = "0.1.0"

@@ -20,6 +20,17 @@ cpdef enum Step:
     DESCENT
     NULL_STEP
     SETTLED  # No step was taken, because the method's own stopping test passed.
+    OUTER  # A step of a Python loop, which is a whole solve of its own.
+
+
+@cython.final
+cdef class Monitor:
+    cdef list observers
+    cdef long long limit
+    cdef readonly long long iterations, earlier
+
+    cpdef int record(self, int kind) except -1
+    cpdef int check_limit(self) except -1
 
 
 # Short vectors stay inline, where a call of the BLAS would cost more than the arithmetic.

@@ -1,4 +1,7 @@
+from collections.abc import Callable
 from enum import IntEnum
+
+from genprox._types import Array
 
 class Exit(IntEnum):
     CONVERGED = 0
@@ -18,6 +21,16 @@ class Step(IntEnum):
     DESCENT = 0
     NULL_STEP = 1
     SETTLED = 2
+    OUTER = 3
 
 class Stop(Exception): ...
 class Arena: ...
+
+class Monitor:
+    iterations: int
+    earlier: int
+    def watch(self, limit: int, observers: list[Callable[[int], None]]) -> None: ...
+    def record(self, kind: int) -> int: ...
+    def check_limit(self) -> int: ...
+
+def probe_pattern(n: int, first: int = 1, frequency: float = 1, phase: float = 0) -> Array: ...

@@ -39,7 +39,6 @@ cdef class Method:
     cdef readonly Subproblem subproblem
     cdef readonly Relaxation relaxation
     cdef Trial trial
-    cdef double[::1] no_step
     cdef public double t, floor, noise, strictness, first_length, first_share
 
     cdef int start(self, const double* x0) except -1
@@ -62,7 +61,7 @@ cdef class VariableMetric(Method):
     cdef public double agreement, longest
 
     cdef int adopt(self, Method other) except -1
-    cpdef turn_dense(self)
+    cdef int turn_dense(self) except -1
     cdef bint find_direction(self) except -1
     cdef int search(self) except -1
     cdef double step_factor(self, bint descent) noexcept nogil

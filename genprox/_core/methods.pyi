@@ -47,7 +47,6 @@ class NonconvexBundle(Method):
 
 class VariableMetric(Method):
     may_turn_dense: bool
-    def turn_dense(self) -> None: ...
 
 class ProximalPoint(VariableMetric): ...
 

@@ -41,22 +41,71 @@ cdef class Metric:
     cdef int imitate(self, Metric other) except -1
 
 
-# The columns of Bundle.facts. Aggregation averages those before DISTANCE and takes the largest of
-# the rest.
-cpdef enum Fact:
-    ERROR  # f(x) − f(y_j) − ⟨g_j, x − y_j⟩
-    PENALTY_ERROR  # the same for Ψ(anchor, ·)
-    LEVEL  # the value at y_j of the group of components that the cut belongs to
-    TOTAL  # f(y_j)
-    PROMISE  # the decrease that the model predicted at y_j
-    SQUARED_DISTANCE  # ‖y_j − x‖² in the variables' own units
-    DOUBT  # 1 once the cut is suspected of hiding a descent direction
-    DISTANCE  # the report's n_j ≥ ‖y_j − x‖, by (45) and (46)
-    MERGED  # 1 for an aggregate, whose y_j is a mean at which nothing was evaluated
-    LAST_USED
-    SENIORITY  # minus the number of the evaluation that made the cut
-    CONSTRAINT  # which constraint of the polyhedron a row that is no cut stands for
-    FACTS
+@cython.final
+cdef class Ruler:
+    cdef int n
+    cdef readonly double[::1] units
+    cdef double[::1] quotient
+
+    cdef double squared_length(self, const double* step) noexcept nogil
+    cdef void weigh(self, const double* step, double* out) noexcept nogil
+
+
+@cython.final
+cdef class Centre:
+    cdef readonly double value
+    cdef readonly double[::1] point, subgradient, values
+
+    cdef void move(self, const double* y, Oracle oracle) noexcept nogil
+    cdef void imitate(self, Centre other) noexcept nogil
+
+
+@cython.final
+cdef class Cuts:
+    cdef Centre centre
+    cdef Ruler ruler
+    cdef DualProblem dual
+    cdef readonly int n, capacity, constraint_rows, width
+    cdef double clock
+    cdef readonly double[:, ::1] subgradients, offsets, primals
+    cdef readonly double[::1] errors, distances, squared_distances, merged
+    cdef double[::1] levels, totals, promises, doubts, serials, last_used, constraints
+    cdef double[::1] weighed_step, products
+
+    cpdef int count(self) noexcept
+    cpdef hold_primals(self, int width)
+    cdef void write(self, int j, int group, const double* step, Oracle oracle,
+                    double promise) noexcept nogil
+    cdef int append_constraint(self, Polyhedron polyhedron, int constraint) noexcept nogil
+    cdef void copy_row(self, Cuts other, int source, int target) noexcept nogil
+    cdef int imitate(self, Cuts other) except -1
+    cdef void shift(self, const double* step, Oracle oracle) noexcept nogil
+    cdef void remeasure(self) noexcept nogil
+    cdef void disown_centre(self) noexcept nogil
+    cdef void mark_used(self) noexcept nogil
+    cdef void merge(self, int source, int target, double share) noexcept nogil
+    cdef exchange_order(self, store)
+
+
+@cython.final
+cdef class Penalty:
+    cdef int n
+    cdef Cuts cuts
+    cdef readonly Kernel kernel
+    cdef readonly double weight, value
+    cdef readonly bint is_torn
+    cdef readonly double[:, ::1] slopes
+    cdef readonly double[::1] errors
+    cdef double[::1] anchor, work
+
+    cdef double evaluate(self, const double* y, double* slope) except? -1
+    cdef double value_at(self, const double* y) except? -1
+    cdef int linearize(self, int j) except -1
+    cdef int shift(self, const double* y, const double* step) except -1
+    cdef int anchor_at_centre(self) except -1
+    cdef void add_slope(self, int j, double* out) noexcept nogil
+    cdef void copy_row(self, int source, int target) noexcept nogil
+    cdef void merge(self, int source, int target, double share) noexcept nogil
 
 
 cdef enum Pin:
@@ -67,54 +116,68 @@ cdef enum Pin:
 
 
 @cython.final
-cdef class Bundle:
-    cdef readonly int n, components, cut_capacity
-    cdef public int constraint_rows, pinned
-    cdef bint may_pin
-    cdef Arena arena
-    cdef readonly Polyhedron polyhedron
-    cdef readonly DualProblem dual
-    cdef readonly Gram gram
-    cdef readonly Metric metric
-    cdef readonly Kernel kernel
-    cdef readonly double[::1] centre, values, anchor, units, centre_subgradient
-    cdef public double value, penalty, weight, clock
-    cdef readonly double[:, ::1] subgradients, offsets, penalty_slopes, facts
-    cdef public double[:, ::1] primals
-    cdef public int width
-    cdef readonly signed char[::1] pins
-    cdef double[::1] scratch, scaled, masked, rises, overlaps
+cdef class Pins:
+    cdef int n, count
+    cdef bint are_allowed
+    cdef signed char[::1] sides
 
-    cpdef hold_primals(self, int width)
+    cdef void set(self, int i, Pin pin) noexcept nogil
+    cdef bint holds(self, int i) noexcept nogil
+    cdef void imitate(self, Pins other) noexcept nogil
+
+
+@cython.final
+cdef class Rows:
+    cdef int n
+    cdef readonly Metric metric
+    cdef Gram gram
+    cdef Cuts cuts
+    cdef Penalty penalty
+    cdef Pins pins
+    cdef double[::1] work, masked
+
+    cdef void transform(self, const double* g, double* row) noexcept nogil
+    cdef double squared_norm(self, const double* g) noexcept nogil
+    cdef void write(self, int j) noexcept nogil
+    cdef void refresh(self, int j) noexcept nogil
+    cdef void rebuild(self) noexcept nogil
+    cdef void change_metric(self, const double* a, const double* b) noexcept nogil
+
+
+@cython.final
+cdef class Bundle:
+    cdef int n, groups
+    cdef Arena arena
+    cdef Polyhedron polyhedron
+    cdef readonly DualProblem dual
+    cdef readonly Centre centre
+    cdef readonly Ruler ruler
+    cdef readonly Cuts cuts
+    cdef readonly Penalty penalty
+    cdef Pins pins
+    cdef readonly Rows rows
+    cdef double[::1] no_step
+
     cdef int start(self, const double* x, Oracle oracle) except -1
     cdef int adopt(self, Bundle other) except -1
     cdef int add(self, const double* step, Oracle oracle, double promise) except -1
-    cdef void add_constraint(self, int constraint) noexcept nogil
-    cdef void pin(self, int i, Pin pin) noexcept nogil
-    cdef int move_centre(self, const double* y, const double* step, Oracle oracle) except -1
+    cdef int add_constraint(self, int constraint) except -1
+    cdef void remove(self, int j) noexcept nogil
+    cdef int move_centre(self, const double* y, const double* step, Oracle oracle,
+                         double promise) except -1
     cdef int move_anchor(self, double weight) except -1
     cdef void set_weight(self, double weight) noexcept nogil
-    cdef void change_metric(self, const double* a, const double* b) noexcept nogil
     cdef void set_units(self, const double* units) noexcept nogil
-    cdef void retransform(self) noexcept nogil
-    cdef void mark_used(self) noexcept nogil
-    cdef void remove(self, int j) noexcept nogil
-    cdef double squared_length(self, const double* step) noexcept nogil
     cdef double squared_slope(self) noexcept nogil
-    cdef void transform(self, const double* g, double* row) noexcept nogil
     cdef int vacant_row(self) except -1
-    cdef int aggregate_lightest(self) except -1
-    cdef void merge(self, int source, int target) noexcept nogil
-    cdef int linearize_penalty(self, int j) except -1
-    cdef void write_row(self, int j) noexcept nogil
 
 
 @cython.final
 cdef class Trial:
     cdef Oracle oracle
     cdef Bundle bundle
-    cdef double[::1] point, step, penalty_slope, spare
-    cdef double gain, slope, error, penalty, penalty_error
+    cdef double[::1] point, step, penalty_slope
+    cdef double gain, slope, error, penalty_error
     cdef bint blocked
 
     cdef bint place(self, const double* direction, double length) except -1
@@ -126,8 +189,9 @@ cdef class Trial:
 @cython.final
 cdef class Locality:
     cdef Bundle bundle
-    cdef public double concavity, tilt
-    cdef double[::1] scaled_step
+    cdef Cuts cuts
+    cdef readonly double concavity, tilt
+    cdef double[::1] weighed_step, rises
 
     cdef void imitate(self, Locality other) noexcept nogil
     cdef double error(self, int j) noexcept nogil

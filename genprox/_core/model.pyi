@@ -1,10 +1,8 @@
 from collections.abc import Callable
-from enum import IntEnum
 
 from scipy.sparse import csr_array
 
 from genprox._core.oracle import Oracle
-from genprox._core.qp import DualProblem
 from genprox._types import Array
 
 class Kernel:
@@ -38,41 +36,30 @@ class Metric:
     n: int
     def __init__(self, n: int) -> None: ...
 
-class Fact(IntEnum):
-    ERROR = 0
-    PENALTY_ERROR = 1
-    LEVEL = 2
-    TOTAL = 3
-    PROMISE = 4
-    SQUARED_DISTANCE = 5
-    DOUBT = 6
-    DISTANCE = 7
-    MERGED = 8
-    LAST_USED = 9
-    SENIORITY = 10
-    CONSTRAINT = 11
-    FACTS = 12
+class Centre:
+    point: memoryview
+    value: float
+
+class Cuts:
+    def count(self) -> int: ...
+
+class Penalty:
+    weight: float
 
 class Bundle:
-    dual: DualProblem
-    centre: memoryview
-    value: float
-    kernel: Kernel | None
-    cut_capacity: int
-    constraint_rows: int
-    metric: Metric
-    weight: float
+    centre: Centre
+    cuts: Cuts
+    penalty: Penalty
     def __init__(
         self,
         metric: Metric,
-        cuts: int,
+        capacity: int,
         kernel: Kernel | None = None,
-        components: int = 1,
+        groups: int = 1,
         polyhedron: Polyhedron | None = None,
         room: int = 0,
         may_pin: bool = False,
     ) -> None: ...
-    def hold_primals(self, width: int) -> None: ...
     def aggregate_norm(self) -> float: ...
 
 class Trial:

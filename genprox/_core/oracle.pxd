@@ -4,18 +4,18 @@ cpdef double read_value(object value) except? -1
 cdef class Oracle:
     cdef object fun, jac, argument
     cdef tuple args
-    cdef readonly int n, components
-    cdef readonly long long max_calls
-    cdef public long long calls, evaluations, failures
+    cdef readonly int n, groups
+    cdef readonly long long max_calls, calls, evaluations, failures
+    cdef long long earlier_calls
     cdef public object differences
     cdef double deadline
     cdef double[::1] point
     cdef readonly double value
     cdef readonly double[::1] values, subgradient
     cdef readonly double[:, ::1] subgradients
-    cdef public double[:, ::1] primals
-    cdef public dict layout
-    cdef public int width
+    cdef double[:, ::1] primals
+    cdef readonly dict layout
+    cdef readonly int width
     cdef dict ends
     cdef public double best_value
     cdef readonly double[::1] best_point
@@ -24,6 +24,7 @@ cdef class Oracle:
     cdef int check_interrupts(self) except -1
     cdef object call(self, const double* y)
     cdef void remember(self, double value) noexcept nogil
+    cpdef int group_of(self, long long component) noexcept
     cdef int read(self, object answer) except -1
     cdef int read_subgradient(self, object subgradient) except -1
     cdef int check_form(self, object answer) except -1

@@ -9,14 +9,13 @@ def flat_subgradient(subgradient: object, shape: tuple[int, ...], name: str = ..
 
 class Oracle:
     n: int
-    components: int
+    groups: int
     calls: int
     max_calls: int
     failures: int
     evaluations: int
     value: float
     width: int
-    primals: Any
     layout: dict[int, tuple[int, int, tuple[int, ...]]] | None
     best_value: float
     best_point: memoryview
@@ -29,9 +28,10 @@ class Oracle:
         x0: Array,
         max_calls: int,
         max_time: float,
-        components: int = 1,
+        groups: int = 1,
     ) -> None: ...
     def __call__(self, y: Array) -> tuple[float, Array | None]: ...
+    def make_room(self, component: int, shape: tuple[int, ...]) -> None: ...
     def release(self) -> None: ...
     def value_at(self, y: Array) -> float: ...
 

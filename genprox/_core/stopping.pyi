@@ -1,20 +1,12 @@
 from collections.abc import Callable
+from typing import Any
 
+from genprox._core.base import Monitor
 from genprox._core.methods import Method, VariableMetric
-from genprox._core.model import Bundle
 from genprox._types import Array
 
-class Monitor:
-    iterations: int
-    limit: int
-    def __init__(
-        self, limit: int, observers: list[Callable[[Monitor, Method, int], None]]
-    ) -> None: ...
-
 class Tolerance:
-    tol: float
     slopes: memoryview
-    def __init__(self, tol: float, bundle: Bundle) -> None: ...
 
 class Certificate:
     multipliers: memoryview
@@ -23,26 +15,24 @@ class Certificate:
     value: float
     error: float
     radius: float
-    def __init__(self, n: int, rows: int) -> None: ...
     def point_and_subgradient(self) -> tuple[Array, Array]: ...
-
-class Prover:
-    method: VariableMetric
-    def __init__(
-        self, method: VariableMetric, tolerance: Tolerance, certificate: Certificate
-    ) -> None: ...
 
 class Run:
     method: Method
-    monitor: Monitor
     tolerance: Tolerance
-    prover: object | None
+    has_centre: bool
+    unchecked: int
     def __init__(
-        self, method: Method, monitor: Monitor, tol: float, make_judge: Callable[[], VariableMetric]
+        self,
+        method: Method,
+        monitor: Monitor,
+        tol: float,
+        make_default: Callable[[], VariableMetric],
     ) -> None: ...
-    def solve(self, x0: Array) -> int: ...
-    def conclude(self, exit: int) -> Certificate: ...
-    def hold_primals(self) -> None: ...
-    def summon_judge(self) -> None: ...
+    def start(self, x0: Array) -> None: ...
+    def restart(self) -> None: ...
+    def solve(self) -> int: ...
+    def conclude(self, exit: int) -> tuple[Array, float, Certificate]: ...
+    def can_resume_exactly(self) -> bool: ...
     def release(self) -> None: ...
-    def forget_verdicts(self) -> None: ...
+    def exchange(self, store: Any) -> None: ...

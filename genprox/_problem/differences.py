@@ -7,9 +7,11 @@ in units of f, and a point where they straddle a kink is exchanged for one close
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
+from genprox._core.base import probe_pattern
 from genprox._problem.feasible_set import FeasibleSet
 from genprox._types import Array
 
@@ -47,7 +49,7 @@ class FiniteDifferences:
         for attempt in 1, 2, 3:
             if smooth:
                 break
-            pattern = np.sin(attempt * np.arange(1, x.size + 1) ** 2)
+            pattern = probe_pattern(x.size, frequency=attempt)
             nearby = np.clip(x + SIDESTEP * change / self.slopes * pattern, self.lower, self.upper)
             if math.isfinite(nearby_value := self.value_at(nearby)):
                 gradient, smooth = self._differentiate(nearby, nearby_value, change)
@@ -56,6 +58,10 @@ class FiniteDifferences:
     def uncertainty(self, x: Array) -> float:
         """What the gradients' rounding errors can amount to, in f, over a move as long as x."""
         return float(self.slopes @ np.abs(x)) / DIGITS
+
+    def exchange(self, store: Any) -> None:
+        store.array("exact/differences/slopes", self.slopes)
+        self.level = store.number("exact/differences/level", self.level)
 
     def _first_slopes(self, x: Array, value: float) -> Array:
         """Lengthen each step until it changes f measurably, as a variable's unit may be tiny."""

@@ -14,6 +14,7 @@ from genprox._problem.projection import project
 from genprox._types import Array
 
 MOST_BINDING_ROWS = 3000
+DRIFT = 1e-8  # More than rounding lets a whole run stray from a row.
 START_MARGIN = 1e-6  # Projection keeps this share of the start's distance from the domain's edge.
 
 
@@ -96,6 +97,12 @@ class FeasibleSet:
     def violation(self, x: Array) -> float:
         rows = violation(self.matrix @ x, self.row_lower, self.row_upper)
         return float(max(rows.max(initial=0), violation(x, self.lower, self.upper).max()))
+
+    def contains(self, x: Array) -> bool:
+        """Exactly within the bounds and the domain, and within the rows up to rounding."""
+        inside = (self.lower <= x) & (x <= self.upper) & (self.domain[0] < x) & (x < self.domain[1])
+        allowed = DRIFT * (abs(self.normals) @ np.maximum(np.abs(x), np.abs(x).max()))
+        return bool(inside.all() and (self.normals @ x - self.limits <= allowed).all())
 
     def split(self, multipliers: Array) -> list[Array]:
         """One array for each constraint object."""

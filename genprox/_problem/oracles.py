@@ -1,6 +1,7 @@
 """Chooses the gateway for the kind of function that the user gave."""
 
 import math
+from typing import NamedTuple
 
 from genprox._arguments import check_callable, check_choice
 from genprox._core.oracle import Oracle, SumOracle
@@ -9,9 +10,23 @@ from genprox._problem.differences import FiniteDifferences
 from genprox._problem.feasible_set import FeasibleSet
 from genprox._problem.problem import Problem
 from genprox._problem.sums import Sum
+from genprox._types import Array
 
 UNLIMITED = 2**62
 DIFFERENCE_NAMES = ("2-point", "3-point")  # SciPy's names. Both mean the one scheme here.
+
+
+class Setting(NamedTuple):
+    """The problem as a bundle method sees it. `components` is 0 unless it is a Sum."""
+
+    start: Array
+    oracle: Oracle
+    region: FeasibleSet | None
+    components: int
+
+
+def is_differenced(problem: Problem) -> bool:
+    return not isinstance(problem.fun, Sum) and (not problem.jac or problem.jac in DIFFERENCE_NAMES)
 
 
 def make_oracle(
@@ -26,7 +41,7 @@ def make_oracle(
     check_callable("fun", fun)
     if isinstance(jac, str):
         check_choice("jac", jac, [*AUTODIFF, *DIFFERENCE_NAMES])
-    differenced = not isinstance(fun, Sum) and (not jac or jac in DIFFERENCE_NAMES)
+    differenced = is_differenced(problem)
     if maxfev is None:
         maxfev = (20_000 + 100 * start.size) * (2 * start.size + 1 if differenced else 1)
     limits = int(min(maxfev, UNLIMITED)), math.inf if maxtime is None else maxtime

@@ -1,7 +1,10 @@
-"""Statuses, their messages, and the certificate."""
+"""Statuses and their messages, the certificate, and the result that holds them."""
 
 from dataclasses import dataclass
 from enum import IntEnum
+from typing import Any, NamedTuple, Self
+
+from scipy.linalg.blas import ddot, dnrm2
 
 from genprox._core.base import Exit
 from genprox._types import Array, Result
@@ -80,6 +83,53 @@ class Certificate:
     subgradient: Array
     error: float
     radius: float
+
+
+class Bound(NamedTuple):
+    """A certificate, with the flat point that it is written around and the value there."""
+
+    point: Array
+    value: float
+    subgradient: Array
+    error: float
+    radius: float
+
+    @classmethod
+    def of(cls, result: Result) -> Self:
+        proof = result.certificate
+        return cls(result.x, result.fun, proof.subgradient, proof.error, proof.radius)
+
+    def restated(self, x: Array, value: float, shape: tuple[int, ...]) -> Certificate:
+        """The same affine bound, written around another point."""
+        step = x - self.point
+        error = max(self.error + (value - self.value) - ddot(self.subgradient, step), 0.0)
+        return Certificate(self.subgradient.reshape(shape).copy(), error, self.radius + dnrm2(step))
+
+
+class Outcome(NamedTuple):
+    """How a job ended. `fields` are those of the result that not every method has."""
+
+    status: Status
+    message: str
+    x: Array
+    value: float
+    bound: Bound
+    fields: dict[str, Any]
+
+
+def report(outcome: Outcome, shape: tuple[int, ...], nit: int, nfev: int) -> Result:
+    status, message, x, value, bound, fields = outcome
+    return make_result(
+        x=x.reshape(shape),
+        fun=value,
+        success=status == Status.CONVERGED,
+        status=status,
+        message=message,
+        nit=nit,
+        nfev=nfev,
+        certificate=bound.restated(x, value, shape),
+        **fields,
+    )
 
 
 def make_result(**fields: object) -> Result:

@@ -1,45 +1,32 @@
-"""Assembles the compiled pieces of a bundle method, and runs them."""
+"""What the solver objects of the bundle methods share: from a problem to a compiled run."""
 
 from abc import abstractmethod
 from dataclasses import dataclass
+from functools import partial
 from os import PathLike
+from typing import Any
 
 from genprox._arguments import check_between, check_limit
-from genprox._core.methods import (
-    ConstrainedSubproblem,
-    Method,
-    Relaxation,
-    Subproblem,
-    VariableMetric,
-)
-from genprox._core.metric import DenseMetric, LimitedMetric
-from genprox._core.model import Bundle, Kernel, Metric
-from genprox._core.oracle import Oracle
-from genprox._core.stopping import Monitor, Run
+from genprox._core.base import Monitor
+from genprox._core.methods import Method
+from genprox._core.model import Kernel
+from genprox._core.stopping import Run
 from genprox._problem import regularizers
 from genprox._problem.constraints import has_nonlinear
-from genprox._problem.oracles import UNLIMITED, make_oracle
+from genprox._problem.feasible_set import FeasibleSet
+from genprox._problem.oracles import Setting, is_differenced, make_oracle
 from genprox._problem.problem import Problem, restrict
 from genprox._problem.sums import Sum
-from genprox._run.callback import Observer
-from genprox._run.report import Setting
-from genprox._run.session import Session
+from genprox._run.bundle_job import BundleJob
+from genprox._solvers import sizes
+from genprox._solvers.assembly import Assembly
 from genprox._solvers.solver import Solver
+from genprox._storage import runs
+from genprox._storage.contents import damaged
 from genprox._storage.state import State
 from genprox._types import Result
 
-DENSE_UP_TO = 500
-DENSE_CUTS = 600
 MOST_CUTS = 5000
-LIMITED_CUTS = 50
-LIMITED_UPDATES = 30
-LIMITED_BOUNDS = 20
-PINNING_ROWS = 4
-EXACT_BOUNDS_UP_TO = 2000
-# Once the cuts outgrow the processor's cache, further ones cost more time than they save.
-LIMITED_NUMBERS = 2_000_000
-FEWEST_CUTS = 20
-CUTS_PER_GROUP = 5
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,55 +48,20 @@ class BundleSolver(Solver):
             raise TypeError(f"checkpoint must be a path, not {self.checkpoint!r}")
 
     @abstractmethod
-    def _make_method(self, setting: Setting) -> Method: ...
+    def _name(self) -> str:
+        """The method's name in a saved state."""
 
-    def _is_dense(self, n: int) -> bool:
-        return n <= DENSE_UP_TO
+    @abstractmethod
+    def _make_method(self, assembly: Assembly) -> Method: ...
 
-    def _learned_metric(self, n: int) -> Metric:
-        return DenseMetric(n) if self._is_dense(n) else LimitedMetric(n, LIMITED_UPDATES)
+    def _chosen_metric(self) -> str:
+        return "auto"
 
-    def _groups(self, components: int, n: int) -> int:
-        """Into how many separately modelled parts a sum is divided."""
+    def _most_groups(self, components: int, n: int, dense: bool) -> int:
         return 1
-
-    def _default_cuts(self, oracle: Oracle) -> int:
-        """A vertex takes n + 1 cuts to pin down, and as many again keep its neighbours."""
-        n = oracle.n
-        most = min(LIMITED_CUTS, max(LIMITED_NUMBERS // n, FEWEST_CUTS))
-        cuts = min(2 * n + 10, DENSE_CUTS if self._is_dense(n) else most)
-        return cuts + CUTS_PER_GROUP * (oracle.components - 1)
 
     def _kernel(self, shape: tuple[int, ...]) -> Kernel | None:
         return regularizers.get(self.regularizer)._kernel(shape)
-
-    def _subproblem(
-        self, setting: Setting, metric: Metric, kernel: Kernel | None, cuts: int
-    ) -> Subproblem:
-        region, n, pivots = setting.region, metric.n, self.qp == "auto"
-        groups = setting.oracle.components
-        if region is None:
-            return Subproblem(Bundle(metric, cuts, kernel, groups), pivots)
-        # Pinning is a guess that many linear constraints defeat, so bounds then keep their rows.
-        few_rows = region.matrix.shape[0] <= PINNING_ROWS
-        may_pin = not self._is_dense(n) and (few_rows or n > EXACT_BOUNDS_UP_TO)
-        bounds = LIMITED_BOUNDS if may_pin else region.bounded_variables()
-        # At most n constraints bind at once, and the spare rows let others enter.
-        room = min(bounds + region.matrix.shape[0], n) + 10
-        bundle = Bundle(metric, cuts, kernel, groups, region.compiled(), room, may_pin)
-        return ConstrainedSubproblem(bundle, pivots)
-
-    def _parts(self, setting: Setting, metric: Metric) -> tuple[Oracle, Subproblem, Relaxation]:
-        """The leading arguments of every compiled method."""
-        cuts = int(self.bundle_size or self._default_cuts(setting.oracle))
-        subproblem = self._subproblem(setting, metric, self._kernel(setting.shape), cuts)
-        return setting.oracle, subproblem, Relaxation(self.relaxation)
-
-    def _make_judge(self, setting: Setting) -> VariableMetric:
-        n = setting.oracle.n
-        cuts = max(int(self.bundle_size or 0), self._default_cuts(setting.oracle))
-        subproblem = self._subproblem(setting, self._learned_metric(n), None, cuts)
-        return VariableMetric(setting.oracle, subproblem, Relaxation("auto"))
 
     def _prime(self, run: Run) -> None:
         """Tell a new run what is already known about the problem."""
@@ -121,12 +73,71 @@ class BundleSolver(Solver):
                 'For nonlinear ones, use method="multipliers".'
             )
         problem, region = restrict(problem, regularizers.get(self.regularizer).domain)
+        given = self.warm_start
+        state = given if given is None or isinstance(given, State) else State.load(given)
+        assembly = self._assemble(problem, region, state)
+        make_run, describe = partial(self._make_run, assembly), partial(self._describe, assembly)
+        job = BundleJob(assembly.setting, make_run, describe, self.tol, state, self.checkpoint)
+        return self._drive(job, problem.callback)
+
+    def _assemble(
+        self, problem: Problem, region: FeasibleSet | None, state: State | None
+    ) -> Assembly:
+        """Where an option is left to its default, a saved state overrules that default."""
+        n, kernel, metric = (
+            problem.start.size,
+            self._kernel(problem.start.shape),
+            self._chosen_metric(),
+        )
         count = len(problem.fun.components) if isinstance(problem.fun, Sum) else 0
-        groups = self._groups(count, problem.start.size) if count else 1
+        if state is None:
+            needs, dense = None, n <= sizes.DENSE_UP_TO if metric == "auto" else metric == "dense"
+            groups = self._most_groups(count, n, dense) if count else 1
+        else:
+            identity = self._identity(
+                problem.start.shape, kernel, count, is_differenced(problem), region
+            )
+            chosen = {"metric": metric != "auto" and metric, "bundle_size": self.bundle_size}
+            runs.check_match(state._contents, identity | {k: v for k, v in chosen.items() if v})
+            needs = runs.needs(state._contents)
+            dense, groups = needs.dense, needs.groups
+        plan = sizes.default_sizes(n, groups, dense, region)
+        plan = plan if needs is None else plan.holding(needs)
+        cuts = int(self.bundle_size or plan.cuts)
+        if groups > max(count, 1) or groups * sizes.LEAST_CUTS_PER_GROUP > cuts:
+            raise damaged("number of groups")
         oracle = make_oracle(problem, region, self.maxfev, self.maxtime, groups)
-        setting = Setting(problem.start.shape, oracle, region, count)
-        observers: list[Observer] = []
-        monitor = Monitor(UNLIMITED, observers)
-        run = Run(self._make_method(setting), monitor, self.tol, lambda: self._make_judge(setting))
+        return Assembly(Setting(problem.start, oracle, region, count), plan, cuts, kernel, self)
+
+    def _make_run(self, assembly: Assembly, monitor: Monitor) -> Run:
+        run = Run(self._make_method(assembly), monitor, self.tol, assembly.default_method)
         self._prime(run)
-        return Session(self, setting, run, observers, problem.callback).solve(problem.start)
+        return run
+
+    def _identity(
+        self,
+        shape: tuple[int, ...],
+        kernel: Kernel | None,
+        components: int,
+        differenced: bool,
+        region: FeasibleSet | None,
+    ) -> dict[str, Any]:
+        """What a saved state and the run that resumes it must agree on."""
+        return {
+            "shape": list(shape),
+            "method": self._name(),
+            "regularizer": regularizers.get(self.regularizer)._label() if kernel else "none",
+            "automatic_relaxation": self.relaxation == "auto",
+            "components": components,
+            "finite_differences": differenced,
+            "constraints": region and region.fingerprint(),
+        }
+
+    def _describe(self, assembly: Assembly) -> dict[str, Any]:
+        start, oracle, region, count = assembly.setting
+        differenced = oracle.differences is not None
+        return self._identity(start.shape, assembly.kernel, count, differenced, region) | {
+            "metric": "dense" if assembly.sizes.dense else "limited",
+            "groups": oracle.groups,
+            "bundle_size": assembly.cuts,
+        }

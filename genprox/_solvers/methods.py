@@ -9,19 +9,17 @@ from numpy.typing import ArrayLike
 from genprox._arguments import check_between, check_callable, check_choice
 from genprox._core import methods
 from genprox._core.methods import LineSearch, Method
-from genprox._core.model import Kernel, Metric
+from genprox._core.model import Kernel
 from genprox._core.oracle import real_array
 from genprox._problem import regularizers
-from genprox._run.report import Setting
-from genprox._solvers.bundle_solver import DENSE_UP_TO, LIMITED_NUMBERS, BundleSolver
+from genprox._solvers.assembly import Assembly
+from genprox._solvers.bundle_solver import BundleSolver
+from genprox._solvers.sizes import default_groups
 from genprox._types import Array
 
 LARGEST_DENSE = 5000
 # Up to this size, a run that is still descending after n calls goes on with a dense metric.
 DENSE_LATER_UP_TO = 2000
-# The QP's cost grows with the square of the number of groups, while the rounds saved level off.
-MOST_GROUPS = 64
-LIMITED_GROUPS = 20
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,29 +35,30 @@ class VariableMetricBundle(BundleSolver):
         super().__post_init__()
         check_choice("metric", self.metric, ["auto", "dense", "limited"])
 
-    def _is_dense(self, n: int) -> bool:
-        return n <= DENSE_UP_TO if self.metric == "auto" else self.metric == "dense"
+    def _name(self) -> str:
+        return "variable-metric"
 
-    def _groups(self, components: int, n: int) -> int:
-        most = MOST_GROUPS if self._is_dense(n) else min(LIMITED_GROUPS, LIMITED_NUMBERS // (5 * n))
-        # A group needs room for the centre's cut, an aggregate and a new cut.
-        return max(1, min(components, most, int(self.bundle_size or 3 * most) // 3))
+    def _chosen_metric(self) -> str:
+        return self.metric
+
+    def _most_groups(self, components: int, n: int, dense: bool) -> int:
+        return default_groups(components, n, dense, self.bundle_size)
 
     def _kernel(self, shape: tuple[int, ...]) -> Kernel | None:
         # The learned stabilizer already is a quadratic regularizer with an automatic weight.
         quadratic = self.regularizer in ("quadratic", regularizers.get("quadratic"))
         return None if quadratic and self.relaxation == "auto" else super()._kernel(shape)
 
-    def _make_method(self, setting: Setting) -> Method:
-        n = setting.oracle.n
+    def _make_method(self, assembly: Assembly) -> Method:
+        n = assembly.setting.oracle.n
         if self.metric == "dense" and n > LARGEST_DENSE:
             raise ValueError(
                 f'metric="dense" is limited to {LARGEST_DENSE} variables, and x0 has {n}. '
                 'Use metric="limited" or "auto".'
             )
-        parts = self._parts(setting, self._learned_metric(n))
-        method = methods.VariableMetric(*parts)
-        method.may_turn_dense = self.metric == "auto" and DENSE_UP_TO < n <= DENSE_LATER_UP_TO
+        method = methods.VariableMetric(*assembly.parts(learning=True))
+        limited = self.metric == "auto" and not assembly.sizes.dense
+        method.may_turn_dense = limited and n <= DENSE_LATER_UP_TO
         return method
 
 
@@ -77,8 +76,11 @@ class ConvexBundle(BundleSolver):
         super().__post_init__()
         check_between("m", self.m, 0, 1)
 
-    def _make_method(self, setting: Setting) -> Method:
-        return methods.ConvexBundle(*self._parts(setting, Metric(setting.oracle.n)), self.m)
+    def _name(self) -> str:
+        return "convex-bundle"
+
+    def _make_method(self, assembly: Assembly) -> Method:
+        return methods.ConvexBundle(*assembly.parts(learning=False), self.m)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -107,9 +109,12 @@ class NonconvexBundle(BundleSolver):
         if not self.m_L + self.m_alpha < self.m_R:
             raise ValueError("m_L + m_alpha must be less than m_R, or the line search may not end")
 
-    def _make_method(self, setting: Setting) -> Method:
+    def _name(self) -> str:
+        return "nonconvex-bundle"
+
+    def _make_method(self, assembly: Assembly) -> Method:
         return methods.NonconvexBundle(
-            *self._parts(setting, Metric(setting.oracle.n)),
+            *assembly.parts(learning=False),
             LineSearch(self.m_L, self.m_R, self.m_alpha),
             self.kappa,
             self.m_a,
@@ -132,11 +137,13 @@ class ProximalPoint(BundleSolver):
         if self.prox is not None:
             check_callable("prox", self.prox)
 
-    def _make_method(self, setting: Setting) -> Method:
-        prox, shape, region = self.prox, setting.shape, setting.region
+    def _name(self) -> str:
+        return "proximal-point" if self.prox is None else "proximal-point with prox"
+
+    def _make_method(self, assembly: Assembly) -> Method:
+        prox, shape, region = self.prox, assembly.setting.start.shape, assembly.setting.region
         if prox is None:
-            parts = self._parts(setting, self._learned_metric(setting.oracle.n))
-            return methods.ProximalPoint(*parts)
+            return methods.ProximalPoint(*assembly.parts(learning=True))
 
         def flat_prox(x: Array, weight: float) -> Array:
             y = real_array(prox(x.reshape(shape), weight), "point from prox")
@@ -144,5 +151,4 @@ class ProximalPoint(BundleSolver):
                 raise ValueError(f"prox must return a finite array of shape {shape}, not {y!r}")
             return y.ravel() if region is None else region.nearest(y.ravel())
 
-        parts = self._parts(setting, Metric(setting.oracle.n))
-        return methods.ExactProximalPoint(*parts, flat_prox)
+        return methods.ExactProximalPoint(*assembly.parts(learning=False), flat_prox)

@@ -14,7 +14,7 @@ from genprox._solvers.methods import (
     ProximalPoint,
     VariableMetricBundle,
 )
-from genprox._solvers.multipliers.loop import MultiplierMethod
+from genprox._solvers.multipliers.method import MultiplierMethod
 from genprox._solvers.solver import Solver
 from genprox._types import Function, Jacobian, Result
 

@@ -6,7 +6,9 @@ from typing import Any, Self
 
 from genprox._arguments import check_between, check_choice, check_flag, check_limit, unknown_name
 from genprox._problem.regularizers import Regularizer
-from genprox._types import Relaxation
+from genprox._run.driver import drive
+from genprox._run.job import Job
+from genprox._types import Function, Relaxation, Result
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -41,6 +43,9 @@ class Options:
         check_choice("qp", self.qp, ["auto", "quadprog"])
         check_flag("history", self.history)
         check_flag("disp", self.disp)
+
+    def _drive(self, job: Job, callback: Function | None) -> Result:
+        return drive(job, callback, self.maxiter, self.history, self.disp)
 
 
 def merge_settings(

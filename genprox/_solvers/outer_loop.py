@@ -1,20 +1,21 @@
 """What the two applications share: a Python loop whose steps are solves of their own."""
 
 import math
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from genprox._core.base import Stop
+from genprox._core.base import Step, Stop
 from genprox._core.methods import Relaxation
 from genprox._core.stopping import Run
 from genprox._problem.constraints import Linear
 from genprox._problem.oracles import UNLIMITED, make_oracle
 from genprox._problem.problem import Problem, restrict
-from genprox._run.callback import adapt_callback
-from genprox._run.progress import Progress, Row
-from genprox._run.result import MESSAGES, Certificate, Status, make_result
+from genprox._run.job import Iterate, Job
+from genprox._run.progress import STEP_NAMES, Row
+from genprox._run.result import MESSAGES, Bound, Outcome, Status
 from genprox._solvers.methods import VariableMetricBundle
 from genprox._solvers.options import Options
 from genprox._types import Array, Function, Result
@@ -32,53 +33,31 @@ class InnerSolver(VariableMetricBundle):
         np.asarray(run.tolerance.slopes)[:] = self.slopes
 
 
-class OuterLoop(ABC):
-    """A subclass keeps `x` and `value` at its iterate, and raises Stop(status) to end the run.
+class OuterLoop(Job):
+    """A subclass keeps `x` and `value` at its iterate, and raises Stop(status) to end the run."""
 
-    Every call of the objective goes through `oracle`, whose limits also raise Stop.
-    """
-
-    def __init__(self, solver: Options, problem: Problem) -> None:
+    def __init__(self, options: Options, problem: Problem) -> None:
         problem, self.region = restrict(problem, (-math.inf, math.inf))
-        self.solver, self.shape = solver, problem.start.shape
-        self.oracle = make_oracle(problem, self.region, solver.maxfev, solver.maxtime)
+        oracle = make_oracle(problem, self.region, options.maxfev, options.maxtime)
+        super().__init__(problem.start.shape, oracle)
+        self.options, self.relaxation = options, Relaxation(options.relaxation)
         self.linear = [item for item in problem.constraints if isinstance(item, Linear)]
-        self.x, self.value, self.nit = problem.start.flatten(), math.inf, 0
-        self.relaxation = Relaxation(solver.relaxation)
-        self.callback = None if problem.callback is None else adapt_callback(problem.callback)
-        self.progress = Progress(solver.history, solver.disp)
+        self.x, self.value = problem.start.flatten(), math.inf
         self.slopes = np.zeros(self.x.size)  # The largest |g_i| that a subclass has seen.
-        self.bound: tuple[Array, float, Certificate] | None = None
+        self.bound = Bound(self.x, 0.0, np.zeros(self.x.size), math.inf, 0.0)
 
     @abstractmethod
     def start(self) -> None: ...
 
     @abstractmethod
-    def iterate(self) -> None:
+    def step(self) -> None:
         """Take one step, and call `record` for it."""
 
-    @abstractmethod
-    def conclude(self, status: Status) -> Result: ...
-
-    def run(self) -> Result:
-        result = None
-        try:
-            try:
-                self.start()
-                while self.solver.maxiter is None or self.nit < self.solver.maxiter:
-                    self.iterate()
-                status = Status.MAX_ITERATIONS
-            except Stop as stop:
-                status = Status(stop.args[0])
-            result = self.conclude(status)
-        except BaseException as error:
-            if self.value < math.inf:
-                result = self.conclude(Status.INTERRUPTED)
-            vars(error)["partial_result"] = result
-            raise
-        finally:
-            self.progress.finish(result)
-        return result
+    def solve(self) -> Status:
+        self.start()
+        while True:
+            self.monitor.check_limit()
+            self.step()
 
     def solve_inner(
         self, fun: Function, tol: float, first_share: float = 1e-3, callback: Function | None = None
@@ -86,7 +65,7 @@ class OuterLoop(ABC):
         """Minimize from x by the default method. A short first step keeps it in the same basin."""
         solver = InnerSolver(
             tol=tol,
-            qp=self.solver.qp,
+            qp=self.options.qp,
             maxfev=UNLIMITED,
             first_share=first_share,
             slopes=self.slopes,
@@ -99,33 +78,15 @@ class OuterLoop(ABC):
             raise Stop(inner.status)
         return inner
 
-    def record(self, weight: float, slope: Array, error: float, **extras: object) -> None:
-        self.nit += 1
-        calls = self.oracle.calls
-        self.progress.add(Row(self.value, calls, "outer", weight, math.hypot(*slope), error, 0))
-        if self.callback is not None:
-            x = self.x.reshape(self.shape).copy()
-            try:
-                self.callback(make_result(x=x, fun=self.value, nit=self.nit, nfev=calls, **extras))
-            except StopIteration:
-                raise Stop(Status.CALLBACK) from None
+    def record(self, weight: float, bound: Bound) -> None:
+        self.last_step = weight, math.hypot(*bound.subgradient), bound.error
+        self.monitor.record(Step.OUTER)
 
-    def result(self, status: Status, x: Array, value: float, **extras: object) -> Result:
-        """The usual fields. `bound` is the latest (point, value, certificate), restated at x."""
-        certificate = Certificate(np.zeros(self.shape), math.inf, 0.0)
-        if self.bound is not None:
-            point, level, old = self.bound
-            error = max(old.error + (value - level) - float(old.subgradient @ (x - point)), 0.0)
-            radius = old.radius + float(np.linalg.norm(x - point))
-            certificate = Certificate(old.subgradient.reshape(self.shape), error, radius)
-        return make_result(
-            x=x.reshape(self.shape).copy(),
-            fun=value,
-            success=status == Status.CONVERGED,
-            status=status,
-            message=MESSAGES[status],
-            nit=self.nit,
-            nfev=self.oracle.calls,
-            certificate=certificate,
-            **extras,
-        )
+    def iterate(self) -> Iterate:
+        return Iterate(self.x.copy(), self.value, {})
+
+    def row(self, kind: Step) -> Row:
+        return Row(self.value, self.oracle.calls, STEP_NAMES[kind], *self.last_step, 0)
+
+    def outcome(self, status: Status, x: Array, value: float, **fields: Any) -> Outcome:
+        return Outcome(status, MESSAGES[status], x.copy(), value, self.bound, fields)

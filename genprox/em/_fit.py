@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from genprox._core.base import Stop
 from genprox._problem.constraints import has_nonlinear, read_constraints
 from genprox._problem.problem import Problem, read_start
-from genprox._run.result import Certificate, Status
+from genprox._run.result import Bound, Outcome, Status
 from genprox._solvers.options import Options, merge_settings
 from genprox._solvers.outer_loop import OuterLoop
 from genprox._types import Array, Function, Relaxation, Result
@@ -47,19 +47,17 @@ def fit(
         raise TypeError("model must have the methods expect, maximize and surrogate")
     settings = merge_settings(None, tol, options)
     chosen = Options(**{"relaxation": relaxation, **more_options, **settings})
-    return KullbackLoop(chosen, model, read_start(x0), callback).run()
+    return chosen._drive(KullbackLoop(chosen, model, read_start(x0)), callback)
 
 
 class KullbackLoop(OuterLoop):
-    def __init__(
-        self, options: Options, model: Model, start: Array, callback: Function | None
-    ) -> None:
+    def __init__(self, options: Options, model: Model, start: Array) -> None:
         flat = start.ravel()
         bounds, given = model.feasible_set(flat) if hasattr(model, "feasible_set") else (None, ())
         self.model, constraints = model, read_constraints(given, flat.size)
         if has_nonlinear(constraints):
             raise ValueError("a model's feasible_set may hold bounds and linear constraints only")
-        problem = Problem(self._expect, flat, (), True, callback, bounds, constraints)
+        problem = Problem(self._expect, flat, (), True, None, bounds, constraints)
         super().__init__(options, problem)
         self.shape = start.shape
         self.stepper = Stepper(model, self._evaluate, self.region)
@@ -71,25 +69,25 @@ class KullbackLoop(OuterLoop):
             raise ValueError("the likelihood at x0 is zero, or it or its gradient is not finite")
         self._move(centre)
 
-    def iterate(self) -> None:
+    def step(self) -> None:
         try:
             self._step()
         except Collapse as collapse:
             self.reason = f" {collapse}"
             raise Stop(Status.DEGENERATE) from None
 
-    def conclude(self, status: Status) -> Result:
+    def conclude(self, status: Status) -> Outcome:
         x, value = self.x, self.value
         if status in (Status.MAX_CALLS, Status.MAX_TIME, Status.INTERRUPTED):
             x, value = np.array(self.oracle.best_point), self.oracle.best_value
-        result = self.result(status, x, value)
-        result["message"] += self.reason
-        return result
+        outcome = self.outcome(status, x, value)
+        return outcome._replace(message=outcome.message + self.reason)
 
     def _step(self) -> None:
         automatic, before = self.relaxation.automatic, self.value
-        weight = LOWERING**self.nit if automatic else self.relaxation.at(self.nit + 1)
-        promise = self.solver.tol * (1 + abs(before))
+        taken = self.monitor.iterations
+        weight = LOWERING**taken if automatic else self.relaxation.at(taken + 1)
+        promise = self.options.tol * (1 + abs(before))
         target = self.model.maximize(self.centre.statistics)  # Also tells of a collapse.
         if np.shape(target) != self.x.shape:
             raise ValueError(f"maximize returned the shape {np.shape(target)}, not {self.x.shape}")
@@ -100,7 +98,7 @@ class KullbackLoop(OuterLoop):
             point = self.stepper.step(self.centre, weight, slack, 0.1 * SETTLED * promise, most)
         if point.value <= before:  # Only rounding can make it otherwise.
             self._move(point)
-        self.record(weight, self.centre.gradient, 0.0)
+        self.record(weight, self.bound)
         # After this many passes, the default method's exact handling of bounds wins.
         slow = automatic and self.oracle.calls > 50 + 2 * self.x.size
         if slow or before - self.value <= SETTLED * promise:
@@ -135,7 +133,7 @@ class KullbackLoop(OuterLoop):
             if not automatic and intermediate_result.fun < goal:
                 raise StopIteration
 
-        inner = self.solve_inner(self.oracle, self.solver.tol, callback=refute)
+        inner = self.solve_inner(self.oracle, self.options.tol, callback=refute)
         if inner.status == Status.CALLBACK:
             self.refuting_value = inner.fun
             if stuck:
@@ -144,9 +142,9 @@ class KullbackLoop(OuterLoop):
         moved = inner.fun < self.value - SETTLED * promise
         if moved:
             self._move(self._evaluate(inner.x) or self.centre)
-        self.bound = inner.x, inner.fun, inner.certificate
+        self.bound = Bound.of(inner)
         if moved and automatic:
-            self.record(0.0, inner.certificate.subgradient, inner.certificate.error)
+            self.record(0.0, self.bound)
         if not inner.success:
             self.model.maximize(self.centre.statistics)  # A collapse is the likeliest cause.
         raise Stop(inner.status)
@@ -166,4 +164,4 @@ class KullbackLoop(OuterLoop):
     def _move(self, point: Pass) -> None:
         self.centre, self.x, self.value = point, point.x, point.value
         self.slopes = np.maximum(self.slopes, np.abs(point.gradient))
-        self.bound = point.x, point.value, Certificate(point.gradient, 0.0, 0.0)
+        self.bound = Bound(point.x, point.value, point.gradient, 0.0, 0.0)

@@ -5,12 +5,12 @@ import pytest
 
 from benchmarks.problems import collection
 from genprox import regularizers
-from genprox._core.base import Step
+from genprox._core.base import Monitor, Step, Stop
 from genprox._core.methods import ConvexBundle, Relaxation, Subproblem, VariableMetric
 from genprox._core.metric import DenseMetric, LimitedMetric
-from genprox._core.model import Bundle, Fact, Metric
+from genprox._core.model import Bundle, Metric
 from genprox._core.oracle import Oracle
-from genprox._core.stopping import Monitor, Run
+from genprox._core.stopping import Run
 from tests.support import median_regression
 
 N = 8
@@ -19,14 +19,17 @@ PROBLEM = median_regression(N)
 
 class Snapshot:
     def __init__(self, method, kind):
-        bundle, metric, m = method.bundle, method.bundle.metric, method.bundle.dual.size
-        self.kind, self.weight, self.value = kind, bundle.weight, bundle.value
-        self.x, self.units = np.array(bundle.centre), np.array(bundle.units)
-        self.g, self.offsets = np.array(bundle.subgradients[:m]), np.array(bundle.offsets[:m])
-        self.h = np.array(bundle.penalty_slopes[:m]) if bundle.kernel else 0 * self.g
-        self.facts, self.u = np.array(bundle.facts[:m]).T, np.array(bundle.dual.weights[:m])
-        self.gram = np.array(bundle.dual.gram[:m, :m])
-        self.merged = self.facts[Fact.MERGED] > 0
+        bundle, m = method.bundle, method.bundle.dual.size
+        cuts, penalty, metric = bundle.cuts, bundle.penalty, bundle.rows.metric
+        self.kind, self.weight, self.value = kind, penalty.weight, bundle.centre.value
+        self.x, self.units = np.array(bundle.centre.point), np.array(bundle.ruler.units)
+        self.g, self.offsets = np.array(cuts.subgradients[:m]), np.array(cuts.offsets[:m])
+        self.h = np.array(penalty.slopes[:m]) if penalty.kernel else 0 * self.g
+        self.errors, self.penalty_errors = np.array(cuts.errors[:m]), np.array(penalty.errors[:m])
+        self.distances = np.array(cuts.distances[:m])
+        self.squared_distances = np.array(cuts.squared_distances[:m])
+        self.u, self.gram = np.array(bundle.dual.weights[:m]), np.array(bundle.dual.gram[:m, :m])
+        self.merged = np.array(cuts.merged[:m]) > 0
         self.aggregate = np.array(method.subproblem.aggregate)
         self.direction = np.array(method.subproblem.direction)
         self.error = method.subproblem.error
@@ -47,9 +50,12 @@ def snapshots(metric, capacity, regularizer=None, problem=PROBLEM, iterations=25
         method = ConvexBundle(oracle, subproblem, Relaxation(0.5), 0.1)
     else:
         method = VariableMetric(oracle, subproblem, Relaxation("auto"))
-    states = []
-    run = Run(method, Monitor(iterations, [lambda _, *s: states.append(Snapshot(*s))]), 0, None)
-    run.solve(problem.x0)
+    states, monitor = [], Monitor()
+    monitor.watch(iterations, [lambda kind: states.append(Snapshot(method, kind))])
+    run = Run(method, monitor, 0, None)
+    run.start(problem.x0)
+    with pytest.raises(Stop):
+        run.solve()
     assert len(states) == iterations
     return states
 
@@ -77,15 +83,15 @@ def test_linearization_errors(states):
         for j in np.flatnonzero(~state.merged):
             value = PROBLEM.oracle(state.x + state.offsets[j])[0]
             expected = state.value - value + state.g[j] @ state.offsets[j]
-            assert state.facts[Fact.ERROR, j] == pytest.approx(expected, abs=1e-9)
+            assert state.errors[j] == pytest.approx(expected, abs=1e-9)
 
 
 def test_distance_measures(states):
     for state in states:
-        assert (state.facts[Fact.DISTANCE] >= np.linalg.norm(state.offsets, axis=1) - 1e-12).all()
-        assert (state.facts[Fact.DISTANCE] == 0).sum() == 1
+        assert (state.distances >= np.linalg.norm(state.offsets, axis=1) - 1e-12).all()
+        assert (state.distances == 0).sum() == 1
         squared = np.square(state.offsets / state.units).sum(1)
-        kept = state.facts[Fact.SQUARED_DISTANCE]
+        kept = state.squared_distances
         np.testing.assert_allclose(kept[~state.merged], squared[~state.merged], 1e-9, 1e-9)
         assert (kept >= squared - 1e-9).all()
 
@@ -101,7 +107,7 @@ def test_every_cut_stays_below_f(states):
     points = np.random.default_rng(0).normal(size=(40, N)) * np.logspace(-4, 1, 40)[:, None]
     for state in states:
         values = np.array([PROBLEM.oracle(state.x + step)[0] for step in points])
-        cuts = state.value - state.facts[Fact.ERROR] + points @ state.g.T
+        cuts = state.value - state.errors + points @ state.g.T
         assert (cuts <= values[:, None] + 1e-9).all()
 
 
@@ -116,9 +122,7 @@ def test_penalty_is_linearized_again_at_each_centre(name):
             else:
                 continue
             np.testing.assert_allclose(state.h[j], h, atol=1e-12)
-            assert state.facts[Fact.PENALTY_ERROR, j] == pytest.approx(
-                h @ offset - penalty, abs=1e-9
-            )
+            assert state.penalty_errors[j] == pytest.approx(h @ offset - penalty, abs=1e-9)
 
 
 @pytest.mark.parametrize("name", ["quadratic", "l1"])
@@ -128,7 +132,7 @@ def test_aggregation_keeps_the_solution_and_lemma_8(name):
     null_steps = [s for s in snapshots(Metric(N), 5, name) if s.kind == Step.NULL_STEP]
     assert any(state.merged.any() for state in null_steps)
     for state in null_steps:
-        p, errors = state.aggregate, state.facts[Fact.ERROR] + 0.5 * state.facts[Fact.PENALTY_ERROR]
+        p, errors = state.aggregate, state.errors + 0.5 * state.penalty_errors
         np.testing.assert_allclose(state.u @ (state.g + 0.5 * state.h), p, atol=1e-10)
         assert state.u @ errors == pytest.approx(state.error)
         np.testing.assert_allclose(state.direction, -p / 0.5)

@@ -1,10 +1,12 @@
 """Limits, callbacks and exceptions, under every method."""
 
 import signal
+import sys
 import time
 
 import pytest
 
+import genprox
 from genprox import Status
 from tests.support import START, Recorder, median_regression, pyramid
 
@@ -57,3 +59,45 @@ def test_exceptions_carry_the_best_result(solve, error):
     result = caught.value.partial_result
     assert (result.status, result.success) == (Status.INTERRUPTED, False)
     assert result.fun == min(oracle.values) == pyramid(result.x)[0]
+
+
+def multipliers(**settings):
+    disc = {"type": "ineq", "fun": lambda x: 1 - x @ x, "jac": lambda x: -2 * x}
+    return genprox.minimize(
+        pyramid, START, method="multipliers", jac=True, constraints=disc, **settings
+    )
+
+
+def em(**settings):
+    notices = genprox.em.PoissonMixture(range(10), [162, 267, 271, 185, 111, 61, 27, 8, 3, 1])
+    return genprox.em.fit(notices, [0.3, 0.7, 1, 2.5], **settings)
+
+
+@pytest.mark.parametrize("loop", [multipliers, em])
+def test_outer_loops_are_watched_like_any_method(loop, capsys):
+    seen = []
+
+    def fail_at_the_third(intermediate_result):
+        seen.append((intermediate_result.nit, intermediate_result.fun))
+        if len(seen) == 3:
+            raise ZeroDivisionError
+
+    with pytest.raises(ZeroDivisionError) as caught:
+        loop(callback=fail_at_the_third, options={"history": True, "disp": True})
+    result = caught.value.partial_result
+    assert (result.status, result.nit) == (Status.INTERRUPTED, 3)
+    assert seen == list(enumerate(result.history["fun"], 1))
+    assert set(result.history["step"]) == {"outer"}
+    assert result.message in capsys.readouterr().out
+    limited = loop(options={"maxiter": 2})
+    assert (limited.status, limited.nit) == (Status.MAX_ITERATIONS, 2)
+
+
+@pytest.mark.skipif(sys.version_info < (3, 14), reason="annotations are deferred from 3.14")
+def test_callback_with_an_annotation_that_cannot_be_evaluated(solve):
+    seen = []
+
+    def keep(intermediate_result: OnlyForTypeCheckers):  # noqa: F821
+        seen.append(intermediate_result.fun)
+
+    assert solve(pyramid, START, callback=keep).nit == len(seen) > 0

@@ -201,3 +201,12 @@ def test_infeasible_equality_whose_gradient_vanishes():
     constraint = {"type": "eq", "fun": lambda x: x @ x + 1}
     result = genprox.minimize(lambda x: (x @ x, 2 * x), [1, 1], jac=True, constraints=constraint)
     assert result.status == Status.INFEASIBLE
+
+
+@pytest.mark.parametrize("update", UPDATES)
+def test_a_step_does_not_call_f_again_where_the_last_one_ended(update):
+    oracle, ends = Recorder(rosen_suzuki), []
+    solver = genprox.MultiplierMethod(regularizer=update)
+    solver.minimize(oracle, np.zeros(4), jac=True, constraints=BUDGETS, callback=ends.append)
+    assert len(ends) > 2
+    assert [(np.array(oracle.points) == x).all(axis=1).sum() for x in ends] == [1] * len(ends)

@@ -1,6 +1,5 @@
 """Saving, resuming and checkpoints."""
 
-import json
 import pickle
 import signal
 import subprocess
@@ -14,9 +13,9 @@ import genprox
 from benchmarks.problems import collection
 from benchmarks.problems.block_lp import BlockProgram
 from genprox import State, Status
-from tests.support import CHECKOUT, CORNER, METHODS, Recorder, median_regression, pyramid
+from genprox._storage import contents
+from tests.support import CHECKOUT, CORNER, METHODS, START, Recorder, median_regression, pyramid
 
-FIXTURE = CHECKOUT / "tests" / "data" / "state-version-1.npz"
 LAD, CRESCENT = median_regression(6), collection()["chained_crescent_2_50"]
 BLOCKS = genprox.Sum(BlockProgram(5, rows=8).blocks)
 LIMITS = {"bounds": Bounds(0, 9), "constraints": LinearConstraint(np.ones(6), 1, 1)}
@@ -73,6 +72,7 @@ KILLED = """
 import os, signal, sys
 sys.path.append(sys.argv[1])
 import genprox
+from genprox._storage import contents
 from tests.support import Recorder, median_regression
 problem = median_regression(6)
 def fatal(x):
@@ -97,60 +97,6 @@ def test_a_killed_process_resumes(tmp_path):
     np.testing.assert_array_equal(result.x, expected.x)
 
 
-def test_a_failed_save_keeps_the_old_file(tmp_path, monkeypatch):
-    path, old = tmp_path / "run.npz", run("default", maxiter=2).state
-    old.save(path)
-    monkeypatch.setattr(np, "savez", lambda file, **_: file.write(b"half") / 0)
-    with pytest.raises(ZeroDivisionError):
-        run("default").state.save(path)
-    assert State.load(path).nfev == old.nfev
-    assert list(tmp_path.iterdir()) == [path]
-
-
-def test_version_1_still_opens():
-    state = State.load(FIXTURE)
-    assert (state.nfev, state.fun) == (4, pyramid(state.x)[0])
-    result = genprox.minimize(pyramid, np.zeros(3), jac=True, options={"warm_start": state})
-    assert result.success
-    np.testing.assert_allclose(result.x, CORNER, atol=1e-6)
-
-
-def rewritten(path, drop=None, **changes):
-    with np.load(FIXTURE) as archive:
-        arrays = {name: archive[name] for name in archive if name != drop}
-    arrays["header"] = json.dumps(json.loads(str(arrays["header"])) | changes)
-    np.savez(path, **arrays)
-
-
-@pytest.mark.parametrize(
-    ("write", "message"),
-    [
-        (lambda path: path.write_bytes(b""), "truncated"),
-        (lambda path: path.write_bytes(FIXTURE.read_bytes()[:3000]), "truncated"),
-        (lambda path: path.write_bytes(pickle.dumps({})), "not a genprox state"),
-        (lambda path: np.savez(path, x=np.ones(3)), "not a genprox state"),
-        (lambda path: np.savez(path, header=np.array([{}])), "not a genprox state"),
-        (lambda path: rewritten(path, format="other"), "not a genprox state"),
-        (lambda path: rewritten(path, version=2), "version 2"),
-        (lambda path: rewritten(path, drop="method.bundle.centre"), "lacks"),
-    ],
-)
-def test_bad_files_are_named(tmp_path, write, message):
-    write(tmp_path / "bad.npz")
-    with pytest.raises(ValueError, match=message):
-        State.load(tmp_path / "bad.npz")
-
-
-def test_row_counts_out_of_range_are_refused(tmp_path):
-    with np.load(FIXTURE) as archive:
-        numbers = json.loads(str(archive["header"]))["numbers"]
-    rewritten(tmp_path / "bad.npz", numbers=numbers | {"method.bundle.dual.size": 10**6})
-    with pytest.raises(ValueError, match="damaged"):
-        genprox.minimize(
-            pyramid, np.zeros(3), jac=True, options={"warm_start": tmp_path / "bad.npz"}
-        )
-
-
 @pytest.mark.parametrize(
     ("name", "options", "message"),
     [
@@ -159,6 +105,7 @@ def test_row_counts_out_of_range_are_refused(tmp_path):
         ("variable-metric", {}, "regularizer"),
         ("constrained", {}, "bounds and constraints"),
         ("default", {"bundle_size": 9}, "bundle_size"),
+        ("default", {"metric": "limited"}, "metric"),
     ],
 )
 def test_mismatched_state_is_named(name, options, message):
@@ -185,3 +132,36 @@ def test_checkpoint_in_a_missing_folder_is_refused_at_once(tmp_path):
     with pytest.raises(ValueError, match="folder that exists"):
         genprox.minimize(oracle, CORNER, jac=True, options={"checkpoint": tmp_path / "no" / "x"})
     assert not oracle.values
+
+
+@pytest.mark.parametrize("name", RUNS)
+def test_a_state_resumes_without_its_exact_part(name, monkeypatch):
+    whole = run(name)
+    state = pickle.loads(pickle.dumps(run(name, maxiter=whole.nit // 2).state))
+    monkeypatch.setattr(contents, "REVISION", contents.REVISION + 1)
+    rest = run(name, warm_start=state)
+    assert rest.status == whole.status
+    assert rest.fun == pytest.approx(whole.fun, rel=1e-5, abs=1e-5)
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("fun", [pyramid, genprox.Sum([pyramid] * 3)], ids=["plain", "sum"])
+def test_a_state_survives_an_interrupt_inside_the_regularizer(method, fun):
+    def solve(interrupted, state=None):
+        calls = []
+
+        def psi(x, y):
+            calls.append(None)
+            if len(calls) == interrupted:
+                raise KeyboardInterrupt
+            return 0.5 * (y - x) @ (y - x), y - x
+
+        settings = {"regularizer": genprox.regularizers.Custom(psi), "method": method}
+        return genprox.minimize(fun, START, jac=True, options={"warm_start": state}, **settings)
+
+    for interrupted in range(1, 16):
+        with pytest.raises(KeyboardInterrupt) as caught:
+            solve(interrupted)
+        result = solve(None, caught.value.partial_result.state)
+        assert result.success
+        np.testing.assert_allclose(result.x, CORNER, atol=1e-5)

@@ -10,7 +10,7 @@ import numpy as np
 from libc.math cimport INFINITY
 
 from genprox._core.base cimport add_rows, axpy, copy, fill
-from genprox._core.model cimport Bundle, Fact, Pin, Polyhedron
+from genprox._core.model cimport Bundle, Pin, Polyhedron
 from genprox._core.qp cimport CONE
 
 # Changing the pins rebuilds the Gram matrix. It is put off while the decrease that this loses, by
@@ -45,7 +45,7 @@ cdef class ConstrainedSubproblem(Subproblem):
 
     cdef int solve(self, double t) except -1:
         cdef int _round, releases = 0
-        self.drop_idle_rows(self.bundle.clock - IDLE_STEPS)
+        self.drop_idle_rows(self.bundle.cuts.clock - IDLE_STEPS)
         for _round in range(ROUNDS):
             self.solve_face(t)
             if releases < RELEASES and self.release_pins(t):
@@ -56,7 +56,7 @@ cdef class ConstrainedSubproblem(Subproblem):
                 break
             if self.violations <= self.spare_rows():
                 self.add_worst_violations()
-            elif self.bundle.may_pin and self.bounds_violated:
+            elif self.bundle.pins.are_allowed and self.bounds_violated:
                 if self.polyhedron.rows == 0 and self.clip(t):
                     return 0
                 self.pin_bounds()
@@ -72,12 +72,12 @@ cdef class ConstrainedSubproblem(Subproblem):
         """Solve with the present rows, once the pinned variables have moved to their bounds."""
         cdef Bundle bundle = self.bundle
         cdef int i, j, moved = 0
-        cdef double* x = &bundle.centre[0]
+        cdef double* x = &bundle.centre.point[0]
         for i in range(bundle.n):
             self.shift[i] = 0
-            if bundle.pins[i] == Pin.LOWER:
+            if bundle.pins.sides[i] == Pin.LOWER:
                 self.shift[i] = self.polyhedron.least(i, x[i]) - x[i]
-            elif bundle.pins[i] == Pin.UPPER:
+            elif bundle.pins.sides[i] == Pin.UPPER:
                 self.shift[i] = self.polyhedron.most(i, x[i]) - x[i]
             if self.shift[i] != 0:
                 self.moved[moved] = i
@@ -85,24 +85,26 @@ cdef class ConstrainedSubproblem(Subproblem):
         for j in range(self.dual.size):
             if self.dual.simplex[j] == CONE:
                 self.errors[j] = self.polyhedron.slack(self.constraint(j), x)
-                bundle.facts[j, <int>Fact.ERROR] = self.errors[j]
-            self.shifted_errors[j] = self.errors[j] - self.rise(j, moved, &self.shift[0])
+                bundle.cuts.errors[j] = self.errors[j]
+            self.shifted_errors[j] = (self.errors[j]
+                                      - self.rise(j, moved, &self.moved[0], &self.shift[0]))
         self.solve_dual(&self.shifted_errors[0], t)
         for i in range(bundle.n):
-            if bundle.pins[i] != Pin.FREE:
+            if bundle.pins.sides[i] != Pin.FREE:
                 self.direction[i] = self.shift[i]
         return 0
 
-    cdef double rise(self, int j, int count, const double* step) noexcept nogil:
-        """⟨s_j, step⟩ over the first `count` variables listed in `moved`."""
+    cdef double rise(self, int j, int count, const int* variables,
+                     const double* step) noexcept nogil:
+        """⟨s_j, step⟩ over these `count` variables."""
         cdef int k
         cdef double total = 0
         for k in range(count):
-            total += self.bundle.subgradients[j, self.moved[k]] * step[self.moved[k]]
-        if self.bundle.kernel is not None:
+            total += self.bundle.cuts.subgradients[j, variables[k]] * step[variables[k]]
+        if self.bundle.penalty.kernel is not None:
             for k in range(count):
-                total += (self.bundle.weight * self.bundle.penalty_slopes[j, self.moved[k]]
-                          * step[self.moved[k]])
+                total += (self.bundle.penalty.weight * self.bundle.penalty.slopes[j, variables[k]]
+                          * step[variables[k]])
         return total
 
     cdef bint release_pins(self, double t) noexcept:
@@ -112,19 +114,19 @@ cdef class ConstrainedSubproblem(Subproblem):
         cdef double pull, stiffness, lost = 0
         cdef double* p = &self.point[0]
         cdef double* u = &self.dual.weights[0]
-        if not (bundle.may_pin and bundle.pinned):
+        if not (bundle.pins.are_allowed and bundle.pins.count):
             return False
         fill(bundle.n, 0, p)
-        if bundle.kernel is not None:
-            add_rows(self.dual.size, bundle.n, u, &bundle.penalty_slopes[0, 0], p)
+        if bundle.penalty.kernel is not None:
+            add_rows(self.dual.size, bundle.n, u, &bundle.penalty.slopes[0, 0], p)
             for i in range(bundle.n):
-                p[i] *= bundle.weight
-        add_rows(self.dual.size, bundle.n, u, &bundle.subgradients[0, 0], p)
+                p[i] *= bundle.penalty.weight
+        add_rows(self.dual.size, bundle.n, u, &bundle.cuts.subgradients[0, 0], p)
         for i in range(bundle.n):
-            if bundle.pins[i] == Pin.LOWER or bundle.pins[i] == Pin.UPPER:
-                stiffness = 1 / (t * bundle.metric.diagonal[i] ** 2)
+            if bundle.pins.sides[i] == Pin.LOWER or bundle.pins.sides[i] == Pin.UPPER:
+                stiffness = 1 / (t * bundle.rows.metric.diagonal[i] ** 2)
                 pull = p[i] + stiffness * self.shift[i]
-                if bundle.pins[i] == Pin.LOWER:
+                if bundle.pins.sides[i] == Pin.LOWER:
                     pull = -pull
                 if pull > 0:
                     lost += pull * pull / stiffness
@@ -133,14 +135,14 @@ cdef class ConstrainedSubproblem(Subproblem):
         if count == 0 or lost <= HELD_BACK * self.decrease:
             return False
         for i in range(count):
-            bundle.pin(self.moved[i], Pin.FREE)
-        bundle.retransform()
+            bundle.pins.set(self.moved[i], Pin.FREE)
+        bundle.rows.rebuild()
         return True
 
     cdef void find_violations(self) noexcept:
         """List the constraints that the step breaks and that have no row, bounds first."""
         cdef int i, j, constraint, n = self.bundle.n
-        cdef double* x = &self.bundle.centre[0]
+        cdef double* x = &self.bundle.centre.point[0]
         cdef double* y = &self.point[0]
         cdef double below, above, distance
         copy(n, x, y)
@@ -155,7 +157,7 @@ cdef class ConstrainedSubproblem(Subproblem):
         for i in range(n):
             below = self.polyhedron.least(i, x[i]) - y[i]
             above = y[i] - self.polyhedron.most(i, x[i])
-            if self.bundle.pins[i] == Pin.FREE and (below > 0 or above > 0):
+            if self.bundle.pins.sides[i] == Pin.FREE and (below > 0 or above > 0):
                 self.note_violation(2 * i + (above > 0), max(below, above))
         self.bounds_violated = self.violations
         for i in range(self.polyhedron.rows):
@@ -168,7 +170,7 @@ cdef class ConstrainedSubproblem(Subproblem):
             self.violated[self.violations], self.distances[self.violations] = constraint, distance
             self.violations += 1
 
-    cdef void add_worst_violations(self) noexcept nogil:
+    cdef int add_worst_violations(self) except -1:
         cdef int _added, k, worst
         for _added in range(min(self.violations, self.spare_rows())):
             worst = 0
@@ -177,11 +179,12 @@ cdef class ConstrainedSubproblem(Subproblem):
                     worst = k
             self.bundle.add_constraint(self.violated[worst])
             self.distances[worst] = -1
+        return 0
 
     cdef bint clip(self, double t) noexcept nogil:
         """Cut the step off at the bounds, unless the model then promises much less."""
         cdef int i, j, k
-        cdef double* x = &self.bundle.centre[0]
+        cdef double* x = &self.bundle.centre.point[0]
         cdef double* cut_off = &self.point[0]
         cdef double limit, value, top, loss = 0
         for k in range(self.violations):
@@ -193,7 +196,7 @@ cdef class ConstrainedSubproblem(Subproblem):
             top = -INFINITY
             for j in range(self.dual.size):
                 if self.dual.simplex[j] == k:
-                    value = self.rise(j, self.violations, cut_off)
+                    value = self.rise(j, self.violations, &self.moved[0], cut_off)
                     top = max(top, value - t * self.dual.reduced_cost(j))
             loss += top
         if loss > CLIPPED * self.decrease:
@@ -213,10 +216,10 @@ cdef class ConstrainedSubproblem(Subproblem):
                 if self.dual.weights[j] > 0:
                     self.pin(self.constraint(j))
                 self.remove(j)
-        self.bundle.retransform()
+        self.bundle.rows.rebuild()
 
     cdef void pin(self, int bound) noexcept nogil:
-        self.bundle.pin(bound >> 1, Pin.UPPER if bound & 1 else Pin.LOWER)
+        self.bundle.pins.set(bound >> 1, Pin.UPPER if bound & 1 else Pin.LOWER)
 
     cdef void land_on_active_bounds(self) noexcept nogil:
         """The QP meets a bound only up to rounding, and users expect the bound itself."""
@@ -231,7 +234,7 @@ cdef class ConstrainedSubproblem(Subproblem):
         cdef int j
         for j in range(self.dual.size - 1, -1, -1):
             if (self.dual.simplex[j] == CONE and self.dual.weights[j] == 0
-                    and self.bundle.facts[j, <int>Fact.LAST_USED] < unused_since):
+                    and self.bundle.cuts.last_used[j] < unused_since):
                 self.remove(j)
 
     cdef void remove(self, int j) noexcept nogil:
@@ -239,7 +242,7 @@ cdef class ConstrainedSubproblem(Subproblem):
         self.bundle.remove(j)
 
     cdef inline int constraint(self, int j) noexcept nogil:
-        return <int>self.bundle.facts[j, <int>Fact.CONSTRAINT]
+        return <int>self.bundle.cuts.constraints[j]
 
     cdef inline int spare_rows(self) noexcept nogil:
-        return self.dual.capacity - self.bundle.cut_capacity - self.bundle.constraint_rows
+        return self.dual.capacity - self.bundle.cuts.capacity - self.bundle.cuts.constraint_rows

@@ -1,7 +1,6 @@
 """Algorithm 1 of the report, with the corrections in docs/errata.md."""
 
 from genprox._core.base cimport Step
-from genprox._core.model cimport Fact
 
 
 cdef class ConvexBundle(Method):
@@ -22,14 +21,14 @@ cdef class ConvexBundle(Method):
         # (22). Both parts are non-negative for convex f and Ψ; the clipping serves the others.
         for j in range(self.bundle.dual.size):
             self.subproblem.errors[j] = (
-                max(self.bundle.facts[j, <int>Fact.ERROR], 0.0)
-                + self.bundle.weight * max(self.bundle.facts[j, <int>Fact.PENALTY_ERROR], 0.0))
+                max(self.bundle.cuts.errors[j], 0.0)
+                + self.bundle.penalty.weight * max(self.bundle.penalty.errors[j], 0.0))
         self.subproblem.solve(self.t)
         expected = self.subproblem.error + 0.5 * self.t * self.subproblem.squared_norm  # (34)
         if expected <= self.floor * self.strictness or not self.trial.reach(direction, &length):
             return Step.SETTLED
 
-        decrease = self.bundle.value - self.oracle.value
+        decrease = self.bundle.centre.value - self.oracle.value
         if self.relaxation.automatic:
             self.t *= length * step_factor(decrease / (length * self.subproblem.decrease))
         if decrease >= self.m * length * expected:

@@ -29,7 +29,7 @@ cdef class LineSearch:
                 lower = self.length
             else:
                 upper = self.length
-            alpha = fabs(trial.error) + trial.bundle.weight * fabs(trial.penalty_error)
+            alpha = fabs(trial.error) + trial.bundle.penalty.weight * fabs(trial.penalty_error)
             if trial.gain > self.m_L * self.length * decrease:
                 if lower >= threshold or alpha > self.m_alpha * decrease or trial.blocked:
                     return Step.DESCENT

@@ -22,7 +22,6 @@ cdef class Method:
         self.oracle, self.subproblem, self.relaxation = oracle, subproblem, relaxation
         self.bundle = subproblem.bundle
         self.trial = Trial(oracle, self.bundle)
-        self.no_step = self.bundle.arena.vector(self.bundle.n)
         self.strictness = self.first_share = 1
 
     cdef int start(self, const double* x0) except -1:
@@ -33,17 +32,17 @@ cdef class Method:
             raise ValueError(f"the value of fun at x0 is not finite: it is {self.oracle.value}")
         bundle.start(x0, self.oracle)
         self.choose_first_step()
-        if bundle.kernel is not None and self.relaxation.automatic:
+        if bundle.penalty.kernel is not None and self.relaxation.automatic:
             fill(bundle.dual.size, 0, &self.subproblem.errors[0])
             self.subproblem.solve(self.t)
             self.trial.place(&self.subproblem.direction[0], 1)
-            self.relaxation.balance(self.subproblem.decrease, bundle.kernel.evaluate(
-                bundle.n, x0, &self.trial.point[0], &self.trial.penalty_slope[0]))
+            self.relaxation.balance(self.subproblem.decrease,
+                                    bundle.penalty.value_at(&self.trial.point[0]))
         return 0
 
     cdef void choose_first_step(self) noexcept nogil:
         """One point tells nothing of curvature, so the step is about as long as x itself."""
-        cdef double size = sqrt(self.bundle.squared_length(&self.bundle.centre[0]))
+        cdef double size = sqrt(self.bundle.ruler.squared_length(&self.bundle.centre.point[0]))
         self.first_length = FIRST_STEP * max(size, 1.0)
         self.t = self.first_share * self.first_length / (sqrt(self.bundle.squared_slope()) or 1)
 
@@ -52,30 +51,27 @@ cdef class Method:
         raise NotImplementedError
 
     cdef int follow_relaxation(self, long long k) except -1:
-        if self.bundle.kernel is not None:
+        if self.bundle.penalty.kernel is not None:
             self.bundle.set_weight(self.relaxation.at(k))
         return 0
 
     cdef int take_descent_step(self) except -1:
-        """Move to the trial point, and return the row of its cut."""
-        cdef double decrease = self.bundle.value - self.oracle.value
-        cdef int row = self.move_centre()
-        self.move_anchor(decrease)
-        return row
+        cdef double decrease = self.bundle.centre.value - self.oracle.value
+        self.move_centre()
+        return self.move_anchor(decrease)
 
     cdef int take_null_step(self) except -1:
-        """Add the trial point's cut, and return its row."""
-        self.bundle.mark_used()
+        self.bundle.cuts.mark_used()
         return self.bundle.add(&self.trial.step[0], self.oracle, self.subproblem.decrease)
 
     cdef int move_centre(self) except -1:
-        self.bundle.mark_used()
-        self.bundle.move_centre(&self.trial.point[0], &self.trial.step[0], self.oracle)
-        return self.bundle.add(&self.no_step[0], self.oracle, self.subproblem.decrease)
+        self.bundle.cuts.mark_used()
+        return self.bundle.move_centre(&self.trial.point[0], &self.trial.step[0], self.oracle,
+                                       self.subproblem.decrease)
 
     cdef int move_anchor(self, double decrease) except -1:
-        if self.bundle.kernel is not None:
-            self.relaxation.balance(decrease, self.bundle.penalty)
+        if self.bundle.penalty.kernel is not None:
+            self.relaxation.balance(decrease, self.bundle.penalty.value)
             self.bundle.move_anchor(self.relaxation.value)
         return 0
 
@@ -86,3 +82,10 @@ cdef class Method:
             self.relaxation.lower()
             self.t *= 4
         return 0
+
+    def exchange(self, store):
+        self.bundle.exchange(store)
+        self.relaxation.exchange(store)
+        self.t = store.number("method/step_size", self.t, positive=True)
+        self.first_length = store.number("start/length", self.first_length, positive=True)
+        self.strictness = store.number("exact/method/strictness", self.strictness)

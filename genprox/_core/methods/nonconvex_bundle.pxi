@@ -3,13 +3,12 @@
 from libc.math cimport fabs, sqrt
 
 from genprox._core.base cimport Step
-from genprox._core.model cimport Fact
 
 
 cdef class NonconvexBundle(Method):
     cdef LineSearch line_search
     cdef double kappa, m_a, eps_s
-    cdef public double threshold
+    cdef double threshold
 
     def __init__(self, oracle, subproblem, relaxation, line_search, kappa, m_a, eps_s):
         Method.__init__(self, oracle, subproblem, relaxation)
@@ -18,13 +17,13 @@ cdef class NonconvexBundle(Method):
         self.threshold = 1
 
     cdef int iterate(self) except -1:
-        cdef int kind, cuts = self.cuts()
+        cdef int kind, cuts = self.bundle.cuts.count()
         cdef bint was_reset
         if not self.relaxation.automatic:
             self.t = 1
         if not self.find_local_direction():
             return Step.SETTLED
-        was_reset = self.cuts() < cuts
+        was_reset = self.bundle.cuts.count() < cuts
         kind = self.line_search.search(
             self.trial, &self.subproblem.direction[0], self.subproblem.decrease, self.threshold)
         if kind == Step.NULL_STEP:
@@ -45,8 +44,8 @@ cdef class NonconvexBundle(Method):
             farthest = 0
             for j in range(self.bundle.dual.size):
                 self.subproblem.errors[j] = (
-                    fabs(self.bundle.facts[j, <int>Fact.ERROR])
-                    + self.bundle.weight * fabs(self.bundle.facts[j, <int>Fact.PENALTY_ERROR]))
+                    fabs(self.bundle.cuts.errors[j])
+                    + self.bundle.penalty.weight * fabs(self.bundle.penalty.errors[j]))
                 if self.distance(j) > self.distance(farthest):
                     farthest = j
             self.subproblem.solve(self.t)
@@ -58,11 +57,8 @@ cdef class NonconvexBundle(Method):
                 return self.subproblem.decrease > 0.01 * self.floor * self.strictness
             self.bundle.remove(farthest)
 
-    cdef inline int cuts(self) noexcept nogil:
-        return self.bundle.dual.size - self.bundle.constraint_rows
-
     cdef inline double distance(self, int j) noexcept nogil:
-        return self.bundle.facts[j, <int>Fact.DISTANCE]
+        return self.bundle.cuts.distances[j]
 
     cdef void adapt_step_size(self, int kind, bint was_reset) noexcept nogil:
         """The search never goes past t, so t must grow for it and may shrink to spare it."""
@@ -74,3 +70,7 @@ cdef class NonconvexBundle(Method):
             self.t *= 0.5  # The cuts that this t brings are too far away to be kept.
         elif length < 0.5 * self.threshold:
             self.t *= max(2 * length / self.threshold, 0.1)
+
+    def exchange(self, store):
+        Method.exchange(self, store)
+        self.threshold = store.number("exact/method/threshold", self.threshold)

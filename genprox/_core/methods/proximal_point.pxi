@@ -23,7 +23,7 @@ cdef class ProximalPoint(VariableMetric):
     """
 
     cdef int iterate(self) except -1:
-        cdef double start = self.bundle.value, floor = self.floor, gain = 0
+        cdef double start = self.bundle.centre.value, floor = self.floor, gain = 0
         cdef double slack = LOOSE if self.relaxation.automatic else TIGHT
         cdef int kind, lengthenings = 0, idle = 0
         self.renew_collapsed_metric()
@@ -42,7 +42,7 @@ cdef class ProximalPoint(VariableMetric):
                     break  # The step may have no minimizer, which the caller checks for.
         self.t /= 4.0 ** lengthenings
         self.floor = floor
-        self.move_anchor(start - self.bundle.value)
+        self.move_anchor(start - self.bundle.centre.value)
         return Step.DESCENT if gain > floor * self.strictness else Step.SETTLED
 
     cdef void renew_collapsed_metric(self) noexcept nogil:
@@ -50,10 +50,10 @@ cdef class ProximalPoint(VariableMetric):
         cdef int i
         cdef double original = 0, squared = self.bundle.squared_slope()
         for i in range(self.bundle.n):
-            if not (self.bundle.pinned and self.bundle.pins[i]):
-                original += (self.bundle.centre_subgradient[i] * self.bundle.units[i]) ** 2
+            if not self.bundle.pins.holds(i):
+                original += (self.bundle.centre.subgradient[i] * self.bundle.ruler.units[i]) ** 2
         if squared < COLLAPSED * original:
-            self.bundle.set_units(&self.bundle.units[0])
+            self.bundle.set_units(&self.bundle.ruler.units[0])
             self.resume(squared)
 
     cdef int take_descent_step(self) except -1:
@@ -70,14 +70,14 @@ cdef class ExactProximalPoint(Method):
         self.prox = prox
 
     cdef int iterate(self) except -1:
-        cdef double weight = self.bundle.weight or 1
-        cdef const double[::1] y = self.prox(np.array(self.bundle.centre), weight)
+        cdef double weight = self.bundle.penalty.weight or 1
+        cdef const double[::1] y = self.prox(np.array(self.bundle.centre.point), weight)
         if not self.trial.jump(&y[0]):
             part = "subgradient" if isfinite(self.oracle.value) else "value"
             raise ValueError(f"prox returned a point where the {part} of fun is not finite")
-        if not self.oracle.value < self.bundle.value:
+        if not self.oracle.value < self.bundle.centre.value:
             return Step.SETTLED
-        self.subproblem.decrease = self.bundle.value - self.oracle.value
+        self.subproblem.decrease = self.bundle.centre.value - self.oracle.value
         self.take_descent_step()
         if self.subproblem.decrease > self.floor * self.strictness:
             return Step.DESCENT

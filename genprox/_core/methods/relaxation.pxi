@@ -39,3 +39,8 @@ cdef class Relaxation:
     cdef void lower(self) noexcept nogil:
         self.value *= LOWERING
         self.share *= 0.5
+
+    def exchange(self, store):
+        if self.automatic:  # Otherwise the options of the resuming run decide.
+            self.value = store.number("method/relaxation", self.value, least=0)
+            self.share = store.number("exact/method/relaxation_share", self.share)

@@ -37,10 +37,10 @@ cdef class Subproblem:
                 self.working_set = WorkingSet(self.dual)
             self.working_set.solve()
         fill(n, 0, p)
-        add_rows(m, n, &self.dual.weights[0], &self.bundle.gram.rows[0, 0], p)
+        add_rows(m, n, &self.dual.weights[0], &self.bundle.rows.gram.rows[0, 0], p)
         self.error = dot(m, &self.dual.weights[0], errors)
         self.squared_norm = dot(n, p, p)
         self.decrease = t * self.squared_norm + self.error
-        self.bundle.metric.apply(p, &self.direction[0])
+        self.bundle.rows.metric.apply(p, &self.direction[0])
         scale(n, -t, &self.direction[0])
         return 0

@@ -31,11 +31,11 @@ cdef class VariableMetric(Method):
         self.locality = Locality(self.bundle)
         self.curvature = Curvature(self.bundle)
         self.units = Units(self.bundle)
-        if isinstance(self.bundle.metric, DenseMetric):
+        if isinstance(self.bundle.rows.metric, DenseMetric):
             self.whitening = Whitening(self.bundle)
 
     cdef void choose_first_step(self) noexcept nogil:
-        self.units.observe(&self.bundle.centre_subgradient[0])
+        self.units.observe(&self.bundle.centre.subgradient[0])
         Method.choose_first_step(self)
 
     cdef int adopt(self, Method other) except -1:
@@ -49,12 +49,27 @@ cdef class VariableMetric(Method):
             self.units.samples, self.longest = twin.units.samples, twin.longest
         return 0
 
-    cpdef turn_dense(self):
+    cdef int turn_dense(self) except -1:
         """Trade the limited metric for a dense one, on a problem that it has failed to finish."""
         cdef DenseMetric dense = DenseMetric(self.bundle.n)
-        dense.imitate(self.bundle.metric)
-        self.bundle.metric, self.may_turn_dense = dense, False
-        self.bundle.retransform()
+        dense.imitate(self.bundle.rows.metric)
+        self.bundle.rows.metric, self.may_turn_dense = dense, False
+        self.bundle.rows.rebuild()
+        return 0
+
+    def exchange(self, store):
+        if store.holds("metric/matrix") and not isinstance(self.bundle.rows.metric, DenseMetric):
+            self.turn_dense()
+        Method.exchange(self, store)
+        self.exchange_experience(store.part("exact/method"))
+
+    def exchange_experience(self, store):
+        """What the method has learned besides the model, all of which it can learn again."""
+        self.agreement = store.number("agreement", self.agreement)
+        self.longest = store.number("longest", self.longest)
+        for part in self.locality, self.units, self.whitening:
+            if part is not None:
+                part.exchange(store)
 
     cdef int iterate(self) except -1:
         cdef int kind = self.search() if self.find_direction() else Step.SETTLED
@@ -63,7 +78,7 @@ cdef class VariableMetric(Method):
             return kind
         self.curvature.measure(&self.oracle.subgradient[0], &self.subproblem.aggregate[0], descent)
         if descent:
-            self.longest = max(self.longest, self.bundle.squared_length(&self.trial.step[0]))
+            self.longest = max(self.longest, self.bundle.ruler.squared_length(&self.trial.step[0]))
             self.take_descent_step()
         else:
             self.take_null_step()
@@ -93,7 +108,7 @@ cdef class VariableMetric(Method):
         cdef double* direction = &self.subproblem.direction[0]
         cdef double decrease = self.subproblem.decrease
         cdef double limit = FARTHEST * max(sqrt(self.longest), self.first_length)
-        cdef double length = min(1.0, limit / sqrt(self.bundle.squared_length(direction)))
+        cdef double length = min(1.0, limit / sqrt(self.bundle.ruler.squared_length(direction)))
         cdef double error
         while self.trial.reach(direction, &length):
             self.agreement = self.trial.gain / (length * decrease)
@@ -111,7 +126,7 @@ cdef class VariableMetric(Method):
         cdef double overshoot = fabs(self.trial.error) / decrease
         # Where the cuts rather than t limit the step, a larger t would only cost the QP digits.
         cdef double share = max(1 - self.subproblem.error / decrease, 0.0)
-        cdef double growth = GROWTH if self.bundle.components == 1 else GROUPED_GROWTH
+        cdef double growth = GROWTH if self.bundle.groups == 1 else GROUPED_GROWTH
         if self.agreement > GOOD:
             return pow(growth if self.agreement < EXACT else LEAP, share)
         if descent or overshoot < NEAR:

@@ -33,8 +33,8 @@ cdef class Curvature:
         """
         cdef int i, n = self.bundle.n
         for i in range(n):
-            self.step[i] = g[i] - self.bundle.centre_subgradient[i] * descent
-        self.bundle.transform(&self.step[0], &self.secant[0])
+            self.step[i] = g[i] - self.bundle.centre.subgradient[i] * descent
+        self.bundle.rows.transform(&self.step[0], &self.secant[0])
         if not descent:
             axpy(n, -1, aggregate, &self.secant[0])
 
@@ -49,7 +49,7 @@ cdef class Curvature:
         if not descent and ww > SHEER * SHEER * ss:
             for i in range(n):
                 s[i] = w[i] * (DILATION - 1) / ww
-            self.bundle.change_metric(w, s)
+            self.bundle.rows.change_metric(w, s)
             return
         if not (sw > 0 and ss > 0):
             return
@@ -62,4 +62,4 @@ cdef class Curvature:
         # W (I + s bᵀ) with this b is a square root of the BFGS update of W Wᵀ.
         scale(n, -1 / sw, w)
         axpy(n, 1 / (sqrt(sw) * sqrt(ss)), s, w)
-        self.bundle.change_metric(s, w)
+        self.bundle.rows.change_metric(s, w)

@@ -41,6 +41,10 @@ cdef class DenseMetric(Metric):
             self.matrix[:] = (<DenseMetric>other).matrix
         return 0
 
+    def exchange(self, store):
+        store.array("metric/diagonal", self.diagonal, positive=True)
+        store.array("metric/matrix", self.matrix)
+
 
 cdef class LimitedMetric(Metric):
     """W = diagonal + leftᵀ right, with one row of each for an update, up to `memory` of them."""
@@ -82,6 +86,12 @@ cdef class LimitedMetric(Metric):
             self.left[:] = (<LimitedMetric>other).left
             self.right[:] = (<LimitedMetric>other).right
         return 0
+
+    def exchange(self, store):
+        store.array("metric/diagonal", self.diagonal, positive=True)
+        self.count = store.count("metric/updates", self.count, self.left.shape[0] - 1)
+        store.array("metric/left", self.left[:self.count])
+        store.array("metric/right", self.right[:self.count])
 
     cdef void fold(self) noexcept nogil:
         """Free the memory, keeping the diagonal of W Wᵀ and so the units learned so far."""

@@ -31,7 +31,7 @@ cdef class Units:
         cdef double squared = 0
         self.samples += 1
         for i in range(self.bundle.n):
-            squared += (g[i] * self.bundle.units[i]) ** 2
+            squared += (g[i] * self.bundle.ruler.units[i]) ** 2
         if squared > 0:
             for i in range(self.bundle.n):
                 self.slopes[i] = max(self.slopes[i], fabs(g[i]) / sqrt(squared))
@@ -57,10 +57,15 @@ cdef class Units:
         for i in range(n):
             if slopes[i] > least:
                 logs[i] -= typical / count
-                spread += (logs[i] + log(self.bundle.units[i])) ** 2
+                spread += (logs[i] + log(self.bundle.ruler.units[i])) ** 2
         if count == 0 or spread < count * slack * slack:
             return False
         for i in range(n):
             self.proposal[i] = exp(-logs[i])
         self.bundle.set_units(&self.proposal[0])
         return True
+
+    def exchange(self, store):
+        """A state that has lost its samples takes no more, since they would restart its metric."""
+        self.samples = store.count("samples", SAMPLES if store.is_reading else self.samples)
+        store.array("sampled_slopes", self.slopes)

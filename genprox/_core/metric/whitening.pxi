@@ -8,7 +8,7 @@ the space.
 from libc.math cimport fabs, sqrt
 
 from genprox._core.base cimport axpy, copy, dot, fill, principal_axes, row_dots, scale
-from genprox._core.model cimport Bundle, Fact
+from genprox._core.model cimport Bundle
 from genprox._core.qp cimport CONE
 
 # A sample of barely n cuts scatters the spreads by nearly this factor on its own.
@@ -50,7 +50,7 @@ cdef class Whitening:
                 ratio = min(max(sqrt(ratio), 1 / LARGEST_CHANGE), LARGEST_CHANGE)
                 copy(n, &self.axes[k, 0], &self.work[0])
                 scale(n, ratio - 1, &self.work[0])
-                self.bundle.change_metric(&self.axes[k, 0], &self.work[0])
+                self.bundle.rows.change_metric(&self.axes[k, 0], &self.work[0])
                 self.countdown = n + 4
 
     cdef int collect_differences(self) noexcept nogil:
@@ -60,20 +60,20 @@ cdef class Whitening:
         cdef double* difference
         fill(n, 0, &self.sizes[0])
         for centre in range(self.bundle.dual.size):
-            if (self.bundle.facts[centre, <int>Fact.DISTANCE] != 0
+            if (self.bundle.cuts.distances[centre] != 0
                     or self.bundle.dual.simplex[centre] == CONE):
                 continue
             for j in range(self.bundle.dual.size):
                 if self.bundle.dual.simplex[j] != self.bundle.dual.simplex[centre]:
                     continue
                 difference = &self.differences[count, 0]
-                copy(n, &self.bundle.gram.rows[j, 0], difference)
-                axpy(n, -1, &self.bundle.gram.rows[centre, 0], difference)
+                copy(n, &self.bundle.rows.gram.rows[j, 0], difference)
+                axpy(n, -1, &self.bundle.rows.gram.rows[centre, 0], difference)
                 length = sqrt(dot(n, difference, difference))
                 if length > 1e-9 * sqrt(self.bundle.dual.gram[j, j]):
                     scale(n, 1 / length, difference)
                     for i in range(n):
-                        self.sizes[i] += (self.bundle.subgradients[j, i] / length) ** 2
+                        self.sizes[i] += (self.bundle.cuts.subgradients[j, i] / length) ** 2
                     count += 1
         return count
 
@@ -99,7 +99,10 @@ cdef class Whitening:
         cdef double spread, noise = 0
         row_dots(count, n, &self.differences[0, 0], &self.axes[axis, 0], work)
         spread = sqrt(dot(count, work, work))
-        self.bundle.metric.apply(&self.axes[axis, 0], work)
+        self.bundle.rows.metric.apply(&self.axes[axis, 0], work)
         for i in range(n):
             noise += sqrt(self.sizes[i]) * fabs(work[i])
         return spread if spread > ROUNDING * noise + 1e-14 else 0
+
+    def exchange(self, store):
+        self.countdown = store.count("countdown", self.countdown, 3 * (self.bundle.n + 4))

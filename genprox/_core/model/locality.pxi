@@ -21,21 +21,25 @@ cdef class Locality:
     """
 
     def __init__(self, Bundle bundle):
-        self.bundle = bundle
-        self.scaled_step = bundle.arena.vector(bundle.n)
+        self.bundle, self.cuts = bundle, bundle.cuts
+        self.weighed_step = bundle.arena.vector(bundle.n)
+        self.rises = bundle.arena.vector(bundle.dual.capacity)
 
     cdef void imitate(self, Locality other) noexcept nogil:
         self.concavity, self.tilt = other.concavity, other.tilt
 
+    def exchange(self, store):
+        self.concavity = store.number("concavity", self.concavity)
+        self.tilt = store.number("tilt", self.tilt)
+
     cdef double error(self, int j) noexcept nogil:
         """The locality measure α_j."""
-        cdef double* facts = &self.bundle.facts[j, 0]
-        cdef double height, error = fabs(facts[<int>Fact.ERROR])
-        if self.concavity or facts[<int>Fact.DOUBT]:
+        cdef double height, error = fabs(self.cuts.errors[j])
+        if self.concavity or self.cuts.doubts[j]:
             height = self.height(j)
-            error = max(error, facts[<int>Fact.DOUBT] * height,
-                        self.allowance(facts[<int>Fact.SQUARED_DISTANCE], height))
-        return error + self.bundle.weight * fabs(facts[<int>Fact.PENALTY_ERROR])
+            error = max(error, self.cuts.doubts[j] * height,
+                        self.allowance(self.cuts.squared_distances[j], height))
+        return error + self.bundle.penalty.weight * fabs(self.bundle.penalty.errors[j])
 
     cdef double allowance(self, double squared_distance, double height) noexcept nogil:
         return min(OVERSHOOT_MARGIN * self.concavity * squared_distance,
@@ -46,38 +50,34 @@ cdef class Locality:
 
         Return the locality measure of the new cut.
         """
-        cdef int i, j, k, n = self.bundle.n, m = self.bundle.dual.size
-        cdef double* rises = &self.bundle.rises[0]
+        cdef int j, k, n = self.bundle.n, m = self.bundle.dual.size
         cdef double* step = &trial.step[0]
-        cdef double* facts
         cdef double* g
-        cdef double value, rise, overshoot, apart, squared = self.bundle.squared_length(step)
-        for i in range(n):
-            self.scaled_step[i] = self.bundle.scaled[i] / self.bundle.units[i]
+        cdef double value, rise, overshoot, apart, squared = self.bundle.ruler.squared_length(step)
+        self.bundle.ruler.weigh(step, &self.weighed_step[0])
         self.concavity *= MEMORY
         self.tilt *= MEMORY
-        row_dots(m, n, &self.bundle.subgradients[0, 0], step, rises)
-        for k in range(self.bundle.components):
+        row_dots(m, n, &self.cuts.subgradients[0, 0], step, &self.rises[0])
+        for k in range(self.bundle.groups):
             value, g = trial.oracle.values[k], &trial.oracle.subgradients[k, 0]
             rise = dot(n, g, step)
-            for j in range(self.bundle.dual.size):
+            for j in range(m):
                 if self.bundle.dual.simplex[j] != k:
                     continue
-                facts = &self.bundle.facts[j, 0]
                 overshoot = max(
-                    self.bundle.values[k] - facts[<int>Fact.ERROR] + rises[j] - value,
-                    value - rise - facts[<int>Fact.LEVEL] + dot(n, g, &self.bundle.offsets[j, 0]))
+                    self.bundle.centre.values[k] - self.cuts.errors[j] + self.rises[j] - value,
+                    value - rise - self.cuts.levels[j] + dot(n, g, &self.cuts.offsets[j, 0]))
                 if overshoot > noise + VALUE_ROUNDING * (fabs(value) + fabs(rise)
-                                                   + fabs(facts[<int>Fact.LEVEL])):
-                    apart = (fabs(facts[<int>Fact.TOTAL] - trial.oracle.value)
-                             + facts[<int>Fact.PROMISE] + promise) / self.bundle.components
+                                                         + fabs(self.cuts.levels[j])):
+                    apart = (fabs(self.cuts.totals[j] - trial.oracle.value)
+                             + self.cuts.promises[j] + promise) / self.bundle.groups
                     self.tilt = max(self.tilt, overshoot / apart)
-                    apart = (facts[<int>Fact.SQUARED_DISTANCE] + squared
-                             - 2 * dot(n, &self.bundle.offsets[j, 0], &self.scaled_step[0]))
+                    apart = (self.cuts.squared_distances[j] + squared
+                             - 2 * dot(n, &self.cuts.offsets[j, 0], &self.weighed_step[0]))
                     if apart > 1e-8 * squared:
                         self.concavity = max(self.concavity, overshoot / apart)
         return (max(fabs(trial.error), self.allowance(squared, fabs(trial.gain) + promise))
-                + self.bundle.weight * fabs(trial.penalty_error))
+                + self.bundle.penalty.weight * fabs(trial.penalty_error))
 
     cdef bint doubt(self, const double* errors, double decrease) noexcept nogil:
         """Demote the cut most likely to be blocking the way, if any is. Return whether one was.
@@ -89,20 +89,19 @@ cdef class Locality:
         cdef int j, worst = -1
         cdef double excess, largest = 0, total = 0
         for j in range(self.bundle.dual.size):
-            if self.bundle.dual.weights[j] > 0 and self.bundle.facts[j, <int>Fact.DOUBT] < 1:
+            if self.bundle.dual.weights[j] > 0 and self.cuts.doubts[j] < 1:
                 excess = self.bundle.dual.weights[j] * (SUSPICIOUS * self.height(j) - errors[j])
                 total += max(excess, 0.0)
                 if excess > largest:
                     worst, largest = j, excess
         if not total > decrease:
             return False
-        self.bundle.facts[worst, <int>Fact.DOUBT] = 1
+        self.cuts.doubts[worst] = 1
         return True
 
     cdef double height(self, int j) noexcept nogil:
         """How far from the centre cut j was made, in units of f shared among the groups."""
-        cdef double* facts = &self.bundle.facts[j, 0]
-        if facts[<int>Fact.DISTANCE] == 0:
+        if self.cuts.distances[j] == 0:
             return 0
-        return ((fabs(facts[<int>Fact.TOTAL] - self.bundle.value) + facts[<int>Fact.PROMISE])
-                / self.bundle.components)
+        return ((fabs(self.cuts.totals[j] - self.bundle.centre.value) + self.cuts.promises[j])
+                / self.bundle.groups)

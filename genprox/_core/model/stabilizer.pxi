@@ -36,3 +36,6 @@ cdef class Metric:
         """Become equal to a diagonal metric, or to one of the same kind and size."""
         self.reset(&other.diagonal[0])
         return 0
+
+    def exchange(self, store):
+        """Having learned nothing, it has nothing to save."""

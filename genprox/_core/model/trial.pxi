@@ -24,12 +24,11 @@ cdef class Trial:
         self.point = bundle.arena.vector(bundle.n)
         self.step = bundle.arena.vector(bundle.n)
         self.penalty_slope = bundle.arena.vector(bundle.n)
-        self.spare = bundle.arena.vector(bundle.n)
 
     cdef bint place(self, const double* direction, double length) except -1:
         """Go to x + length · direction. Return False if that is no usable point other than x."""
         cdef int i, n = self.bundle.n
-        cdef double* x = &self.bundle.centre[0]
+        cdef double* x = &self.bundle.centre.point[0]
         cdef double squared
         for i in range(n):
             self.point[i] = x[i] + length * direction[i]
@@ -47,22 +46,23 @@ cdef class Trial:
         """Evaluate at y itself."""
         cdef int i
         for i in range(self.bundle.n):
-            self.point[i], self.step[i] = y[i], y[i] - self.bundle.centre[i]
+            self.point[i], self.step[i] = y[i], y[i] - self.bundle.centre.point[i]
         return self.evaluate(&self.step[0])
 
     cdef bint evaluate(self, const double* direction) except -1:
         cdef int n = self.bundle.n
         cdef double* h = &self.penalty_slope[0]
+        cdef double fall
         if not self.oracle.evaluate(&self.point[0]):
             return False
-        self.gain = self.error = self.bundle.value - self.oracle.value
+        self.gain = self.error = self.bundle.centre.value - self.oracle.value
         self.error += dot(n, &self.oracle.subgradient[0], &self.step[0])
         self.slope = dot(n, &self.oracle.subgradient[0], direction)
-        if self.bundle.kernel is not None:
-            self.penalty = self.bundle.kernel.evaluate(n, &self.bundle.anchor[0], &self.point[0], h)
-            self.gain += self.bundle.weight * (self.bundle.penalty - self.penalty)
-            self.slope += self.bundle.weight * dot(n, h, direction)
-            self.penalty_error = self.bundle.penalty - self.penalty + dot(n, h, &self.step[0])
+        if self.bundle.penalty.kernel is not None:
+            fall = self.bundle.penalty.value - self.bundle.penalty.evaluate(&self.point[0], h)
+            self.gain += self.bundle.penalty.weight * fall
+            self.slope += self.bundle.penalty.weight * dot(n, h, direction)
+            self.penalty_error = fall + dot(n, h, &self.step[0])
         return True
 
     cdef bint reach(self, const double* direction, double* length) except -1:

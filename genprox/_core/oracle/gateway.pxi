@@ -1,5 +1,6 @@
 """The one gateway to the user's function: limits, copies, conversions and the best point."""
 
+from math import prod
 from time import monotonic
 
 import numpy as np
@@ -57,21 +58,22 @@ def flat_subgradient(subgradient, shape, name="subgradient"):
 cdef class Oracle:
     """`fun` returns (value, subgradient), unless `jac` or `differences` is set.
 
-    `calls` counts calls of `fun`, and `evaluations` the points at which a cut was asked for.
+    `calls` counts this run's calls of `fun`. `evaluations` counts the points at which a cut was
+    asked for, those of earlier runs included.
 
     A third item in the answer is a primal. Row k of `primals` holds those of group k end to end,
     `width` is the length of the longest row, and `layout[component]` is (group, start, shape).
     """
 
-    def __init__(self, fun, jac, args, x0, max_calls, max_time, components=1):
+    def __init__(self, fun, jac, args, x0, max_calls, max_time, groups=1):
         self.fun, self.jac, self.args = fun, jac, args
-        self.n, self.components, self.max_calls = x0.size, components, max_calls
+        self.n, self.groups, self.max_calls = x0.size, groups, max_calls
         self.deadline = monotonic() + max_time
         self.argument = x0.copy()
         self.point = self.argument.reshape(-1)
         cdef Arena arena = Arena()
-        self.values = arena.vector(components)
-        self.subgradients = arena.matrix(components, self.n)
+        self.values = arena.vector(groups)
+        self.subgradients = arena.matrix(groups, self.n)
         self.subgradient = self.subgradients[0]
         self.best_point = arena.vector(self.n)
         copy(self.n, &self.point[0], &self.best_point[0])
@@ -89,7 +91,7 @@ cdef class Oracle:
                 value = self.value
                 self.read_subgradient(self.differences(self.argument.flatten(), value))
                 self.value = self.values[0] = value
-            if dot(self.components * self.n, g, g) < LARGEST_SQUARED_NORM:
+            if dot(self.groups * self.n, g, g) < LARGEST_SQUARED_NORM:
                 return True
         self.failures += 1
         return False
@@ -109,6 +111,16 @@ cdef class Oracle:
     def release(self):
         """Let go of the user's objects, which a finished run has no more use for."""
         self.fun = self.jac = self.args = None
+
+    def exchange(self, store):
+        calls = store.count("progress/calls", self.earlier_calls + self.calls)
+        self.earlier_calls = calls - self.calls
+        self.evaluations = store.count("progress/evaluations", self.evaluations, least=1)
+        self.failures = store.count("progress/failures", self.failures)
+        self.best_value = store.number("best/value", self.best_value)
+        store.array("best/point", self.best_point)
+        if self.differences is not None:
+            self.differences.exchange(store)
 
     def value_at(self, const double[::1] y):
         """Like a call of the object, but without a subgradient by finite differences."""
@@ -163,7 +175,7 @@ cdef class Oracle:
         if primal is not None:
             primal = real_array(primal, "primal")
             if self.evaluations == 1:
-                self.make_room(component, group, primal)
+                self.make_room(component, primal.shape)
         place = self.layout.get(component) if self.layout is not None else None
         before, now = place and place[2], None if primal is None else primal.shape
         if now != before:
@@ -175,12 +187,17 @@ cdef class Oracle:
             copy(size, &flat[0], &self.primals[group, start])
         return 0
 
-    def make_room(self, int component, int group, primal):
+    cpdef int group_of(self, long long component) noexcept:
+        return 0
+
+    def make_room(self, int component, tuple shape):
+        """Expect this component's primal. Components must come in order."""
+        group = self.group_of(component)
         if self.layout is None:
-            self.layout, self.ends, self.primals = {}, {}, np.zeros((self.components, 1))
+            self.layout, self.ends, self.primals = {}, {}, np.zeros((self.groups, 1))
         start = self.ends.get(group, 0)
-        self.layout[component], self.ends[group] = (group, start, primal.shape), start + primal.size
-        self.width = max(self.width, start + primal.size, 1)
+        self.layout[component], self.ends[group] = (group, start, shape), start + prod(shape)
+        self.width = max(self.width, self.ends[group], 1)
         if self.width > self.primals.shape[1]:
             self.primals = np.pad(self.primals, ((0, 0), (0, self.width)))
 

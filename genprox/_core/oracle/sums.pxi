@@ -20,15 +20,18 @@ cdef class SumOracle(Oracle):
         self.count = count
         self.subgradient = np.zeros(self.n)
 
+    cpdef int group_of(self, long long component) noexcept:
+        return component * self.groups // self.count
+
     cdef int read(self, object answers) except -1:
         cdef int group
         cdef long long k = 0
         cdef double value
-        fill(self.components, 0, &self.values[0])
-        fill(self.components * self.n, 0, &self.subgradients[0, 0])
+        fill(self.groups, 0, &self.values[0])
+        fill(self.groups * self.n, 0, &self.subgradients[0, 0])
         try:
             for k in range(self.count):
-                answer, group = answers[k], k * self.components // self.count
+                answer, group = answers[k], self.group_of(k)
                 self.check_form(answer)
                 value = read_value(answer[0])
                 if not isfinite(value):
@@ -43,7 +46,7 @@ cdef class SumOracle(Oracle):
             raise type(error)(f"component {k}: {error}") from error
         self.value = 0
         fill(self.n, 0, &self.subgradient[0])
-        for group in range(self.components):
+        for group in range(self.groups):
             self.value += self.values[group]
             axpy(self.n, 1, &self.subgradients[group, 0], &self.subgradient[0])
         return 0

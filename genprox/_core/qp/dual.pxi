@@ -11,6 +11,8 @@ from genprox._core.base cimport Arena, axpy, copy, dot
 cdef double ROUNDING = 4e-15
 # A face too ill-conditioned to refine further is accepted this many rounding errors from optimal.
 cdef double ACCEPTABLE = 1e3
+# A sum of such weights might be infinite, and would then leave its simplex without any.
+cdef double OVERFLOWING = 1e300
 
 
 @cython.final
@@ -55,7 +57,7 @@ cdef class DualProblem:
         for k in range(self.simplices):
             self.totals[k] = 0
         for j in range(self.size):
-            if not self.weights[j] > 0:
+            if not 0 < self.weights[j] < OVERFLOWING:
                 self.weights[j] = 0
             elif self.simplex[j] != CONE:
                 self.totals[self.simplex[j]] += self.weights[j]

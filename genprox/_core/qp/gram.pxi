@@ -1,5 +1,7 @@
 """The rows of the dual QP, and their Gram matrix kept up to date as they change."""
 
+import numpy as np
+
 cimport cython
 
 from genprox._core.base cimport add_outer, axpy, blend, copy, dot, row_dots, row_gram
@@ -83,3 +85,9 @@ cdef class Gram:
             for j in range(m):
                 if self.peaks[j] > SHRINKAGE * self.dual.gram[j, j]:
                     self.refresh(j)
+
+    def exchange(self, store):
+        cdef int m = self.dual.size
+        store.array("exact/qp/rows", self.rows[:m])
+        store.array("exact/qp/gram", np.asarray(self.dual.gram)[:m, :m])
+        store.array("exact/qp/peaks", self.peaks[:m])

@@ -5,7 +5,7 @@ import numpy as np
 from libc.math cimport INFINITY, fabs, sqrt
 
 from genprox._core.base cimport axpy, copy, dot, fill
-from genprox._core.model cimport Bundle, Fact
+from genprox._core.model cimport Bundle
 from genprox._core.qp cimport CONE
 
 
@@ -18,45 +18,54 @@ cdef class Certificate:
     `oldest` is the number of the first evaluation that the bound rests on.
     """
 
-    def __init__(self, int n, int rows):
-        if rows:
-            self.multipliers = np.zeros(rows)
-        self.vectors = np.zeros((4, n))
+    cdef object vectors
+    cdef double[::1] point, subgradient, candidate, sizes
+    cdef readonly double[::1] multipliers
+    cdef readonly double[:, ::1] primals
+    cdef readonly double value, error, radius, oldest
+    cdef double slope_gap
+    cdef bint smooth
+    cdef int rows, width
+
+    def __init__(self, Bundle bundle):
+        self.rows = 0 if bundle.polyhedron is None else bundle.polyhedron.rows
+        if self.rows:
+            self.multipliers = np.zeros(self.rows)
+        self.hold_primals(bundle)
+        self.vectors = np.zeros((4, bundle.n))
         cdef double[:, ::1] block = self.vectors
         self.point, self.subgradient, self.candidate = block[0], block[1], block[2]
         self.sizes = block[3]
         self.error = self.slope_gap = INFINITY
 
+    cdef int hold_primals(self, Bundle bundle) except -1:
+        self.width = bundle.cuts.width
+        if self.width:
+            self.primals = np.zeros((bundle.groups, self.width))
+        return 0
+
     def point_and_subgradient(self):
-        return self.vectors[0].copy(), self.vectors[1].copy()
+        """Views, which the next offer may overwrite."""
+        return self.vectors[0], self.vectors[1]
 
     cdef void offer(self, Bundle bundle, const double* errors, Tolerance tolerance) noexcept nogil:
         """Aggregate the cuts with the QP's weights, and keep the result if it proves more."""
         cdef int i, j, n = bundle.n
         cdef double* p = &self.candidate[0]
         cdef double* sizes = &self.sizes[0]
-        cdef double* g
         cdef bint rough
-        cdef double u, stretch, reach, slack, error = 0, near = 0, uncancelled = 0
+        cdef double stretch, reach, slack, near = 0, uncancelled = 0
         cdef double slope_gap, steepness = 0, steepest = 0
-        fill(n, 0, p)
-        fill(n, 0, sizes)
-        for j in range(bundle.dual.size):
-            u, g = bundle.dual.weights[j], &bundle.subgradients[j, 0]
-            if u > 0 and not (bundle.dual.simplex[j] == CONE and constraint(bundle, j) < 2 * n):
-                error += u * errors[j]
-                for i in range(n):
-                    p[i] += u * g[i]
-                    sizes[i] += u * fabs(g[i])
+        cdef double error = aggregate(bundle, errors, p, sizes)
         for i in range(n):
-            reach = tolerance.reach(i, bundle.centre[i])
+            reach = tolerance.reach(i, bundle.centre.point[i])
             steepness += sizes[i] * reach
             sizes[i] = max(sizes[i], tolerance.slopes[i])
             steepest += sizes[i] * reach
             if bundle.polyhedron is not None:
                 # A nearby bound takes the slope as its multiplier, at the price of its slack.
-                slack = (bundle.centre[i] - bundle.polyhedron.lower[i] if p[i] > 0
-                         else bundle.polyhedron.upper[i] - bundle.centre[i])
+                slack = (bundle.centre.point[i] - bundle.polyhedron.lower[i] if p[i] > 0
+                         else bundle.polyhedron.upper[i] - bundle.centre.point[i])
                 if slack <= reach:
                     error += fabs(p[i]) * slack
                     p[i] = 0
@@ -68,33 +77,34 @@ cdef class Certificate:
         slope_gap = max(near, uncancelled * tolerance.scale)
         if self.slope_gap < INFINITY:
             # Between two that both pass the rough test, the flatter one is worth more.
-            rough = max(error + slope_gap, self.gap(bundle.value, 1)) <= tolerance.rough
+            rough = max(error + slope_gap, self.gap(bundle.centre.value, 1)) <= tolerance.rough
             stretch = tolerance.stretch if rough else 1
-            if not error + stretch * slope_gap < self.gap(bundle.value, stretch):
+            if not error + stretch * slope_gap < self.gap(bundle.centre.value, stretch):
                 return
         copy(n, p, &self.subgradient[0])
-        copy(n, &bundle.centre[0], &self.point[0])
-        self.value, self.error, self.slope_gap, self.radius = bundle.value, error, slope_gap, 0
+        copy(n, &bundle.centre.point[0], &self.point[0])
+        self.value, self.error, self.radius = bundle.centre.value, error, 0
+        self.slope_gap = slope_gap
         self.smooth = steepness < max(0.1 * tolerance.scale, 0.003 * steepest)
         if bundle.polyhedron is not None:
             self.read_multipliers(bundle)
-        if bundle.width:
+        if bundle.cuts.width:
             self.combine_primals(bundle)
         self.oldest = INFINITY
         for j in range(bundle.dual.size):
             if bundle.dual.simplex[j] == CONE:
                 continue
-            if bundle.dual.weights[j] > 0 or bundle.facts[j, <int>Fact.DISTANCE] == 0:
+            if bundle.dual.weights[j] > 0 or bundle.cuts.distances[j] == 0:
                 self.radius = max(self.radius, distance(bundle, j))
-                self.oldest = min(self.oldest, -bundle.facts[j, <int>Fact.SENIORITY])
+                self.oldest = min(self.oldest, bundle.cuts.serials[j])
 
     cdef void combine_primals(self, Bundle bundle) noexcept nogil:
         cdef int j, k
-        fill(bundle.components * bundle.width, 0, &self.primals[0, 0])
+        fill(bundle.groups * bundle.cuts.width, 0, &self.primals[0, 0])
         for j in range(bundle.dual.size):
             k = bundle.dual.simplex[j]
             if bundle.dual.weights[j] > 0 and k != CONE:
-                axpy(bundle.width, bundle.dual.weights[j], &bundle.primals[j, 0],
+                axpy(bundle.cuts.width, bundle.dual.weights[j], &bundle.cuts.primals[j, 0],
                      &self.primals[k, 0])
 
     cdef void read_multipliers(self, Bundle bundle) noexcept nogil:
@@ -114,23 +124,43 @@ cdef class Certificate:
     cdef void discard(self) noexcept nogil:
         self.slope_gap = INFINITY
 
-    cdef void restate(self, const double* x, double value) noexcept nogil:
-        """Write the same affine bound around another point."""
-        cdef int i, n = self.point.shape[0]
-        cdef double* step = &self.candidate[0]
-        for i in range(n):
-            step[i] = x[i] - self.point[i]
-        self.error = fabs(self.error + (value - self.value) - dot(n, &self.subgradient[0], step))
-        self.radius += sqrt(dot(n, step, step))
-        self.value = value
-        copy(n, x, &self.point[0])
+    def exchange(self, store):
+        store.array("point", self.point)
+        store.array("subgradient", self.subgradient)
+        if self.rows:
+            store.array("multipliers", self.multipliers)
+        if self.width:
+            store.array("primals", self.primals)
+        self.value = store.number("value", self.value)
+        self.error = store.number("error", self.error)
+        self.radius = store.number("radius", self.radius)
+        self.slope_gap = store.number("slope_gap", self.slope_gap)
+        self.oldest = store.number("oldest", self.oldest)
+        self.smooth = store.count("smooth", <int>self.smooth, 1)
+
+
+cdef double aggregate(Bundle bundle, const double* errors, double* p, double* sizes) noexcept nogil:
+    """p = Σ u_j g_j and sizes = Σ u_j |g_j|, without the bounds' rows. Return Σ u_j errors[j]."""
+    cdef int i, j, n = bundle.n
+    cdef double* g
+    cdef double u, error = 0
+    fill(n, 0, p)
+    fill(n, 0, sizes)
+    for j in range(bundle.dual.size):
+        u, g = bundle.dual.weights[j], &bundle.cuts.subgradients[j, 0]
+        if u > 0 and not (bundle.dual.simplex[j] == CONE and constraint(bundle, j) < 2 * n):
+            error += u * errors[j]
+            for i in range(n):
+                p[i] += u * g[i]
+                sizes[i] += u * fabs(g[i])
+    return error
 
 
 cdef inline double distance(Bundle bundle, int j) noexcept nogil:
-    if bundle.facts[j, <int>Fact.MERGED]:
-        return bundle.facts[j, <int>Fact.DISTANCE]
-    return sqrt(dot(bundle.n, &bundle.offsets[j, 0], &bundle.offsets[j, 0]))
+    if bundle.cuts.merged[j]:
+        return bundle.cuts.distances[j]
+    return sqrt(dot(bundle.n, &bundle.cuts.offsets[j, 0], &bundle.cuts.offsets[j, 0]))
 
 
 cdef inline int constraint(Bundle bundle, int j) noexcept nogil:
-    return <int>bundle.facts[j, <int>Fact.CONSTRAINT]
+    return <int>bundle.cuts.constraints[j]

@@ -3,10 +3,12 @@
 A certificate is only as good as its cuts, so no run ends in success without this check.
 """
 
-from libc.math cimport fabs, sin, sqrt
+from libc.math cimport fabs, sqrt
 
 from genprox._core.base cimport Exit, dot
 from genprox._core.model cimport Trial
+
+from genprox._core.base import probe_pattern
 
 # Step lengths, as shares of each variable's reach.
 cdef double LONG = 1e-4
@@ -22,11 +24,11 @@ cdef int diagnose(Trial trial, Tolerance tolerance, int otherwise) except -1:
     """
     cdef int i, steady = 0, n = trial.bundle.n
     cdef double size, before, excess = 0, length = LONG
-    cdef double[::1] direction = trial.spare
+    cdef double[::1] direction = probe_pattern(n, 0, 1, 1)
     for i in range(n):
-        size = tolerance.reach(i, trial.bundle.centre[i])
-        size = size or trial.bundle.units[i] * tolerance.first_length / sqrt(n)
-        direction[i] = size * (1.5 * sin(i * i + 1.0) + 0.1)  # Any irregular pattern will do.
+        size = tolerance.reach(i, trial.bundle.centre.point[i])
+        size = size or trial.bundle.ruler.units[i] * tolerance.first_length / sqrt(n)
+        direction[i] = size * (1.5 * direction[i] + 0.1)
     if (mismatch(trial, &direction[0], LONG, 0) <= 0.5 * tolerance.promise
             and mismatch(trial, &direction[0], -TINY, 0) <= 0.5 * tolerance.promise):
         return otherwise
@@ -47,8 +49,8 @@ cdef double mismatch(Trial trial, const double* direction, double length, double
     cdef double change, first, last
     if not (trial.place(direction, length) and trial.evaluate(direction)):
         return 0
-    change = trial.oracle.value - trial.bundle.value
-    first = dot(trial.bundle.n, &trial.bundle.centre_subgradient[0], &trial.step[0])
+    change = trial.oracle.value - trial.bundle.centre.value
+    first = dot(trial.bundle.n, &trial.bundle.centre.subgradient[0], &trial.step[0])
     last = trial.error + change
     slack = max(slack, 1e-12) * max(fabs(first), fabs(last))
     return max(min(first, last) - slack - change, change - max(first, last) - slack, 0.0)

@@ -6,10 +6,13 @@ oracle is asked there. That either finds a lower value or adds a cut that tighte
 which is judged without the metric.
 """
 
+import numpy as np
+
 from libc.math cimport INFINITY
 
-from genprox._core.base cimport Exit, Step
+from genprox._core.base cimport Exit, Monitor, Step
 from genprox._core.methods cimport VariableMetric
+from genprox._core.model cimport Bundle
 
 cdef double LENGTHENING = 4
 cdef double BOLDER = 30
@@ -29,11 +32,18 @@ cdef class Prover:
     Steps must promise `boldness` times the tolerance. Longer steps cancel the aggregate faster.
     """
 
+    cdef VariableMetric method
+    cdef Tolerance tolerance
+    cdef Certificate certificate
+    cdef double mark, boldness, last_gap
+    cdef long long marked_at
+    cdef int lengthenings, setbacks
+
     def __init__(self, VariableMetric method, Tolerance tolerance, Certificate certificate):
         self.method, self.tolerance, self.certificate = method, tolerance, certificate
 
     cdef void start(self) noexcept nogil:
-        self.mark, self.marked_at = self.method.bundle.value, self.method.oracle.evaluations
+        self.mark, self.marked_at = self.method.bundle.centre.value, self.method.oracle.evaluations
         self.boldness, self.last_gap, self.lengthenings, self.setbacks = 1, INFINITY, 0, 0
         self.certificate.discard()
 
@@ -52,11 +62,11 @@ cdef class Prover:
             self.lengthenings = 0
             if kind == Step.DESCENT:
                 tolerance.update(method.bundle)
-                if method.bundle.value < refuting_value:
+                if method.bundle.centre.value < refuting_value:
                     return Exit.REFUTED
                 if tolerance.has_run_away(method.bundle):
                     return Exit.UNBOUNDED
-                if method.bundle.value < self.mark - tolerance.aim:
+                if method.bundle.centre.value < self.mark - tolerance.aim:
                     self.start()
                     if method.may_turn_dense and method.oracle.evaluations > method.bundle.n:
                         method.turn_dense()
@@ -64,7 +74,8 @@ cdef class Prover:
                 method.find_direction()
                 verdict = self.recover()
             if monitor is not None and verdict == GO_ON:
-                monitor.record(method, kind)
+                monitor.record(kind)
+                monitor.check_limit()
         return verdict
 
     cdef int challenge(self) except -2:
@@ -81,7 +92,7 @@ cdef class Prover:
 
     cdef bint is_proved(self, bint stalled) noexcept nogil:
         """After a stall, the failed search counts as evidence and a rough bound will do."""
-        cdef double value = self.method.bundle.value
+        cdef double value = self.method.bundle.centre.value
         self.certificate.offer(self.method.bundle, &self.method.subproblem.errors[0],
                                self.tolerance)
         if stalled and self.setbacks >= self.wariness():
@@ -96,14 +107,14 @@ cdef class Prover:
         return min(self.boldness * self.tolerance.aim, most)
 
     cdef bint is_roughly_proved(self) noexcept nogil:
-        return self.certificate.gap(self.method.bundle.value, 1) <= self.tolerance.rough
+        return self.certificate.gap(self.method.bundle.centre.value, 1) <= self.tolerance.rough
 
     cdef int wariness(self) noexcept nogil:
         """How many setbacks it takes before a rough certificate is accepted."""
         if self.certificate.smooth:
             return RESTART  # With no kink to show it, a flat valley takes bold steps to find.
         # The aggregate is a recovered primal's infeasibility, which is worth a longer try.
-        return self.method.bundle.width > 0
+        return self.method.bundle.cuts.width > 0
 
     cdef int recover(self) except -2:
         """After a stall, accept a rough certificate, give up, or go on in a bolder way."""
@@ -114,7 +125,7 @@ cdef class Prover:
             return diagnose(method.trial, self.tolerance, Exit.CONVERGED)
         self.boldness *= BOLDER
         self.lengthenings, self.marked_at = 0, self.method.oracle.evaluations
-        gap = self.certificate.gap(method.bundle.value, 1)
+        gap = self.certificate.gap(method.bundle.centre.value, 1)
         if gap < 0.7 * self.last_gap:
             self.last_gap = gap
             return GO_ON
@@ -124,9 +135,28 @@ cdef class Prover:
             if verdict != Exit.NO_PROGRESS or self.setbacks == GIVE_UP:
                 return verdict
         if self.setbacks == RESTART:
-            method.restart(&self.certificate.sizes[0])
+            self.restart_metric()
         return GO_ON
+
+    cdef int restart_metric(self) except -1:
+        """In the units that the largest slopes suggest, those of the cuts in use included."""
+        cdef int i
+        cdef Bundle bundle = self.method.bundle
+        cdef double[:, ::1] sums = np.empty((2, bundle.n))
+        aggregate(bundle, &self.method.subproblem.errors[0], &sums[0, 0], &sums[1, 0])
+        for i in range(bundle.n):
+            sums[1, i] = max(sums[1, i], self.tolerance.slopes[i])
+        self.method.restart(&sums[1, 0])
+        return 0
 
     cdef long long patience(self) noexcept nogil:
         """The evaluations without progress that make a stall: more, the harder f has been."""
         return min(10 + self.marked_at // 3, 50 + 10 * <long long>self.method.bundle.n)
+
+    def exchange(self, store):
+        self.mark = store.number("mark", self.mark)
+        self.marked_at = store.count("marked_at", self.marked_at)
+        self.boldness = store.number("boldness", self.boldness)
+        self.last_gap = store.number("last_gap", self.last_gap)
+        self.lengthenings = store.count("lengthenings", self.lengthenings, LENGTHENINGS)
+        self.setbacks = store.count("setbacks", self.setbacks)

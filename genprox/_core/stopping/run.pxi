@@ -2,176 +2,146 @@
 
 import numpy as np
 
-from libc.math cimport INFINITY
+from libc.math cimport INFINITY, fabs
 
-from genprox._core.base cimport Exit, Step
-from genprox._core.methods cimport Method, VariableMetric
-from genprox._core.model cimport Bundle, Fact
-
-from genprox._core.base import Stop
-
-cdef enum:
-    # Stops in a row without progress: until a fixed λ is blamed, until "auto" moves on to the
-    # point that refuted it, and until a schedule is no longer waited for.
-    FIXED_STOPS = 3
-    AUTOMATIC_STOPS = 4
-    SCHEDULED_STOPS = 10000
+from genprox._core.base cimport Exit, Monitor
+from genprox._core.methods cimport Method
+from genprox._core.model cimport Bundle
+from genprox._core.oracle cimport Oracle
+from genprox._core.qp cimport CONE
 
 
 cdef class Run:
-    """A method without Ψ proves its own result. One with Ψ is judged each time it settles.
+    """A method without Ψ proves its own result. One with Ψ has a judge.
 
-    The judge, from `make_judge()`, is the default method on f alone. It starts from a copy of the
-    cuts, and leaves the method as it was unless it confirms the point.
+    A run `is_whole` once it has started, or has been restored with its exact part. Without that
+    part it must `restart`, and the cuts from its first `unchecked` evaluations then steer the
+    search, but certify nothing.
     """
 
     cdef readonly Method method
-    cdef readonly Monitor monitor
     cdef readonly Tolerance tolerance
-    cdef readonly Certificate certificate
-    cdef readonly Prover prover
-    cdef object make_judge
-    cdef public double mark, refuted_above
-    cdef public long long marked_at, stops
+    cdef readonly bint has_centre
+    cdef readonly long long unchecked
+    cdef bint is_whole
+    cdef Monitor monitor
+    cdef Certificate certificate
+    cdef Prover prover
+    cdef Judge judge
 
-    def __init__(self, Method method, Monitor monitor, double tol, make_judge):
-        self.method, self.monitor, self.make_judge = method, monitor, make_judge
+    def __init__(self, Method method, Monitor monitor, double tol, make_default):
+        self.method, self.monitor = method, monitor
         self.tolerance = Tolerance(tol, method.bundle)
-        self.certificate = self.blank_certificate()
-        if method.bundle.kernel is None:
+        self.certificate = Certificate(method.bundle)
+        if method.bundle.penalty.kernel is None:
             self.prover = Prover(method, self.tolerance, self.certificate)
+        else:
+            self.judge = Judge(method, self.tolerance, self.certificate, make_default)
 
-    def solve(self, const double[::1] x0):
-        """Start at x0, unless a saved state has been restored. Return the Exit."""
-        try:
-            if self.method.bundle.dual.size == 0:
-                self.start(&x0[0])
-            self.monitor.check_limit()
-            if self.method.bundle.kernel is None:
-                return self.prover.run(self.monitor, -INFINITY)
-            return self.run_regularized()
-        except Stop as stop:
-            return stop.args[0]
+    def start(self, const double[::1] x0):
+        self.method.start(&x0[0])
+        self.certificate.hold_primals(self.method.bundle)
+        self.tolerance.start(self.method.bundle, self.method.first_length)
+        self.forget_verdicts()
+        self.has_centre = self.is_whole = True
+
+    def restart(self):
+        """Rebuild what a state left out, from an answer that the oracle just gave at the centre."""
+        cdef Bundle bundle = self.method.bundle
+        self.unchecked = self.method.oracle.evaluations - 1
+        bundle.penalty.weight = self.method.relaxation.value if self.judge is not None else 0
+        bundle.cuts.remeasure()
+        bundle.rows.rebuild()
+        bundle.start(&bundle.centre.point[0], self.method.oracle)
+        self.tolerance.update(bundle)
+        self.forget_verdicts()
+        self.is_whole = True
+
+    def solve(self):
+        """Return the Exit, unless a limit raises Stop."""
+        cdef int verdict
+        self.monitor.check_limit()
+        while True:
+            if self.judge is None:
+                verdict = self.prover.run(self.monitor, -INFINITY)
+            else:
+                verdict = self.judge.run(self.monitor)
+            if verdict != Exit.CONVERGED or self.certificate.oldest > self.unchecked:
+                return verdict
+            self.drop_unchecked_cuts()
 
     def conclude(self, int exit):
-        """The certificate at the point that the run hands back. The run itself can go on."""
-        cdef Method method = self.prover.method if exit == Exit.CONVERGED else self.method
-        cdef Bundle bundle = method.bundle
-        cdef Certificate certificate = self.certificate
+        """The point to hand back, f there, and a certificate. The run itself can go on."""
+        cdef Oracle oracle = self.method.oracle
+        cdef Bundle bundle = self.method.bundle
+        if exit == Exit.CONVERGED:
+            if self.judge is not None:
+                bundle = self.judge.default_method().bundle
+            return to_array(bundle.centre.point), bundle.centre.value, self.certificate
+        if exit == Exit.REGULARIZER_DOMINATES:
+            return to_array(bundle.centre.point), bundle.centre.value, self.present_bound()
+        return to_array(oracle.best_point), oracle.best_value, self.present_bound()
+
+    cdef Certificate present_bound(self):
+        """From the QP's last weights, which stay as they are."""
         cdef int j
-        cdef double[::1] weights
-        if exit != Exit.CONVERGED:
-            certificate = self.blank_certificate()
-            if bundle.dual.size:
-                weights = bundle.dual.weights.copy()
-                for j in range(bundle.dual.size):
-                    method.subproblem.errors[j] = abs(bundle.facts[j, <int>Fact.ERROR])
-                bundle.dual.normalize()
-                certificate.offer(bundle, &method.subproblem.errors[0], self.tolerance)
-                bundle.dual.weights[:] = weights
-        if exit == Exit.CONVERGED or exit == Exit.REGULARIZER_DOMINATES:
-            certificate.restate(&bundle.centre[0], bundle.value)
-        else:
-            certificate.restate(&method.oracle.best_point[0], method.oracle.best_value)
+        cdef Bundle bundle = self.method.bundle
+        cdef Certificate certificate = Certificate(bundle)
+        cdef double[:, ::1] work
+        if self.has_centre:
+            work = np.empty((2, bundle.dual.capacity))
+            work[0, :] = bundle.dual.weights
+            for j in range(bundle.dual.size):
+                work[1, j] = fabs(bundle.cuts.errors[j])
+            bundle.dual.normalize()
+            certificate.offer(bundle, &work[1, 0], self.tolerance)
+            bundle.dual.weights[:] = work[0]
         return certificate
 
-    def forget_verdicts(self):
-        """After restoring a state that was judged under another tolerance."""
-        self.tolerance.update(self.method.bundle)
-        self.refuted_above, self.stops = INFINITY, 0
-        if self.prover is not None:
+    cdef void drop_unchecked_cuts(self) noexcept:
+        cdef int j
+        cdef Bundle bundle = self.method.bundle
+        for j in range(bundle.dual.size - 1, -1, -1):
+            if bundle.dual.simplex[j] != CONE and bundle.cuts.serials[j] <= self.unchecked:
+                bundle.remove(j)
+        self.forget_verdicts()
+
+    cdef void forget_verdicts(self) noexcept:
+        if self.judge is None:
             self.prover.start()
+        else:
+            self.judge.start(self.monitor.iterations)
 
-    def hold_primals(self):
-        """Size what keeps primals, once the oracle has shown how large they are."""
-        self.method.bundle.hold_primals(self.method.oracle.width)
-        self.certificate.primals = self.blank_certificate().primals
-
-    def summon_judge(self):
-        self.prover = Prover(self.make_judge(), self.tolerance, self.certificate)
-        self.prover.method.bundle.hold_primals(self.method.oracle.width)
+    def can_resume_exactly(self):
+        return self.is_whole and not self.method.bundle.penalty.is_torn
 
     def release(self):
-        self.method.oracle.release()
-        self.monitor.observers = self.make_judge = None
+        """Let go of the user's objects, which a finished run has no more use for."""
+        if self.judge is not None:
+            self.judge.make_default = None
 
-    cdef Certificate blank_certificate(self):
-        cdef Bundle bundle = self.method.bundle
-        cdef Certificate certificate = Certificate(
-            bundle.n, 0 if bundle.polyhedron is None else bundle.polyhedron.rows)
-        if bundle.width:
-            certificate.primals = np.zeros((bundle.components, bundle.width))
-        return certificate
+    def exchange(self, store):
+        """Write everything that carries over between iterations to `store`, or read it back."""
+        if store.is_reading:
+            self.method.bundle.cuts.hold_primals(self.method.oracle.width)
+            self.certificate.hold_primals(self.method.bundle)
+            self.has_centre, self.is_whole = True, store.is_exact
+        for part in self.monitor, self.method.oracle, self.method, self.tolerance:
+            part.exchange(store)
+        self.unchecked = store.count("exact/unchecked", self.unchecked)
+        if self.judge is None:
+            self.certificate.exchange(store.part("exact/certificate"))
+            self.prover.exchange(store.part("exact/prover"))
+        else:
+            self.judge.exchange(store.part("exact/judge"))
+        if store.number("exact/tol", self.tolerance.tol) != self.tolerance.tol:
+            self.tolerance.update(self.method.bundle)
+            self.forget_verdicts()
 
-    cdef int start(self, const double* x0) except -1:
-        self.method.start(x0)
-        if self.method.oracle.width:
-            self.hold_primals()
-        self.tolerance.start(self.method.bundle, self.method.first_length)
-        self.mark, self.refuted_above = self.method.bundle.value, INFINITY
-        if self.prover is not None:
-            self.prover.start()
-        return 0
 
-    cdef int run_regularized(self) except -1:
-        cdef Method method = self.method
-        cdef int kind, verdict
-        while True:
-            method.follow_relaxation(self.monitor.iterations + 1)
-            method.floor = self.tolerance.aim
-            method.noise = 0.1 * self.tolerance.promise
-            kind = method.iterate()
-            if kind != Step.NULL_STEP:
-                self.tolerance.update(method.bundle)
-                if self.tolerance.has_run_away(method.bundle):
-                    return Exit.UNBOUNDED
-            if method.bundle.value < self.mark - self.tolerance.aim:
-                self.mark, self.marked_at = method.bundle.value, self.monitor.iterations
-                self.stops = 0
-            if kind == Step.SETTLED or self.has_stalled():
-                verdict = self.judge()
-                if verdict != GO_ON:
-                    return verdict
-            self.monitor.record(method, kind)
-
-    cdef bint has_stalled(self) noexcept nogil:
-        return self.monitor.iterations - self.marked_at > 50 + 5 * self.method.bundle.n
-
-    cdef int judge(self) except -2:
-        cdef Method method = self.method
-        cdef int verdict
-        method.oracle.check_interrupts()
-        if method.bundle.value <= self.refuted_above:
-            verdict = self.try_to_prove()
-            if verdict != Exit.REFUTED:
-                return verdict
-        self.stops += 1
-        self.marked_at = self.monitor.iterations
-        if method.relaxation.automatic:
-            if self.stops >= AUTOMATIC_STOPS:
-                self.move_to_refuting_point()
-        elif self.stops >= (FIXED_STOPS if method.relaxation.schedule is None else SCHEDULED_STOPS):
-            return Exit.REGULARIZER_DOMINATES
-        method.relax()
-        return GO_ON
-
-    cdef int try_to_prove(self) except -1:
-        cdef VariableMetric judge
-        cdef int verdict
-        if self.prover is None:
-            self.summon_judge()
-        judge = self.prover.method
-        judge.adopt(self.method)
-        self.prover.start()
-        verdict = self.prover.run(None, self.method.bundle.value - self.tolerance.aim)
-        self.refuted_above = judge.bundle.value + self.tolerance.aim
-        return verdict
-
-    cdef int move_to_refuting_point(self) except -1:
-        """The method cannot get there itself: it lies beyond a ridge, or down a narrow valley."""
-        cdef Method method = self.method
-        if method.trial.jump(&self.prover.method.bundle.centre[0]):
-            method.move_centre()
-            method.move_anchor(0)
-        self.refuted_above = INFINITY
-        return 0
+cdef to_array(const double[::1] vector):
+    """Quicker than np.array, which must first wrap the view in an object."""
+    array = np.empty(vector.shape[0])
+    cdef double[::1] target = array
+    target[:] = vector
+    return array

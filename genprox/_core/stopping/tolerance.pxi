@@ -23,25 +23,30 @@ cdef class Tolerance:
     `slopes` holds the largest |g_i| at any centre, which tells the unit of each variable.
     """
 
+    cdef double tol, stretch, first_value, first_variation, first_length
+    cdef double scale, aim, promise, rough
+    cdef double[::1] origin
+    cdef readonly double[::1] slopes
+
     def __init__(self, double tol, Bundle bundle):
         self.tol, self.stretch = tol, STRETCH
         self.origin = bundle.arena.vector(bundle.n)
         self.slopes = bundle.arena.vector(bundle.n)
 
     cdef void start(self, Bundle bundle, double first_length) noexcept nogil:
-        copy(bundle.n, &bundle.centre[0], &self.origin[0])
-        self.first_value, self.first_length = bundle.value, first_length
+        copy(bundle.n, &bundle.centre.point[0], &self.origin[0])
+        self.first_value, self.first_length = bundle.centre.value, first_length
         self.first_variation = first_length * sqrt(bundle.squared_slope())
         self.update(bundle)
 
     cdef void update(self, Bundle bundle) noexcept nogil:
         cdef int i
-        cdef double size = fabs(bundle.value), resolution = size, slope
-        cdef double variation = max(self.first_value - bundle.value, self.first_variation)
+        cdef double size = fabs(bundle.centre.value), resolution = size, slope
+        cdef double variation = max(self.first_value - bundle.centre.value, self.first_variation)
         for i in range(bundle.n):
-            slope = fabs(bundle.centre_subgradient[i])
+            slope = fabs(bundle.centre.subgradient[i])
             self.slopes[i] = max(self.slopes[i], slope)
-            resolution += slope * fabs(bundle.centre[i])
+            resolution += slope * fabs(bundle.centre.point[i])
         self.scale = size + min(variation, 1.0)
         # Rounding x alone changes f by this much, so no smaller gap can be told from zero.
         resolution = min(ROUNDING * resolution, 0.1 * ROUGH * self.scale)
@@ -54,6 +59,18 @@ cdef class Tolerance:
         return max(fabs(x), fabs(x - self.origin[i]))
 
     cdef bint has_run_away(self, Bundle bundle) noexcept nogil:
-        return (self.first_value - bundle.value
+        cdef double size = sqrt(bundle.ruler.squared_length(&bundle.centre.point[0]))
+        return (self.first_value - bundle.centre.value
                 > RUNAWAY * (fabs(self.first_value) + self.first_variation)
-                or sqrt(bundle.squared_length(&bundle.centre[0])) > RUNAWAY * self.first_length)
+                or size > RUNAWAY * self.first_length)
+
+    def exchange(self, store):
+        store.array("start/point", self.origin)
+        self.first_value = store.number("start/value", self.first_value)
+        self.first_variation = store.number("start/variation", self.first_variation, least=0)
+        self.first_length = store.number("start/length", self.first_length, positive=True)
+        store.array("exact/tolerance/slopes", self.slopes)
+        self.scale = store.number("exact/tolerance/scale", self.scale)
+        self.aim = store.number("exact/tolerance/aim", self.aim)
+        self.promise = store.number("exact/tolerance/promise", self.promise)
+        self.rough = store.number("exact/tolerance/rough", self.rough)

@@ -1,0 +1,34 @@
+"""The point x around which the model is written."""
+
+cimport cython
+
+from genprox._core.base cimport Arena, copy
+from genprox._core.oracle cimport Oracle
+
+
+@cython.final
+cdef class Centre:
+    """`values` holds the part of `value` that each group of components contributes."""
+
+    def __init__(self, int n, int groups, Arena arena):
+        self.point, self.subgradient = arena.vector(n), arena.vector(n)
+        self.values = arena.vector(groups)
+
+    cdef void move(self, const double* y, Oracle oracle) noexcept nogil:
+        """Go to y, where the oracle last answered."""
+        copy(oracle.n, y, &self.point[0])
+        copy(oracle.n, &oracle.subgradient[0], &self.subgradient[0])
+        copy(oracle.groups, &oracle.values[0], &self.values[0])
+        self.value = oracle.value
+
+    cdef void imitate(self, Centre other) noexcept nogil:
+        copy(self.point.shape[0], &other.point[0], &self.point[0])
+        copy(self.point.shape[0], &other.subgradient[0], &self.subgradient[0])
+        copy(self.values.shape[0], &other.values[0], &self.values[0])
+        self.value = other.value
+
+    def exchange(self, store):
+        store.array("centre/point", self.point)
+        store.array("centre/subgradient", self.subgradient)
+        store.array("centre/group_values", self.values)
+        self.value = store.number("centre/value", self.value)

@@ -1,0 +1,28 @@
+"""Lengths in the variables' own units."""
+
+cimport cython
+
+from genprox._core.base cimport Arena, dot, fill
+
+
+@cython.final
+cdef class Ruler:
+    def __init__(self, int n, Arena arena):
+        self.n, self.units, self.quotient = n, arena.vector(n), arena.vector(n)
+        fill(n, 1, &self.units[0])
+
+    cdef double squared_length(self, const double* step) noexcept nogil:
+        """‖step / units‖²."""
+        cdef int i
+        for i in range(self.n):
+            self.quotient[i] = step[i] / self.units[i]
+        return dot(self.n, &self.quotient[0], &self.quotient[0])
+
+    cdef void weigh(self, const double* step, double* out) noexcept nogil:
+        """out = step / units², whose product with another step is theirs in these units."""
+        cdef int i
+        for i in range(self.n):
+            out[i] = step[i] / self.units[i] / self.units[i]
+
+    def exchange(self, store):
+        store.array("metric/units", self.units, positive=True)

@@ -1,0 +1,128 @@
+"""The job of the methods that iterate in the compiled core."""
+
+import math
+from collections.abc import Callable
+from os import PathLike
+from typing import Any
+
+import numpy as np
+
+from genprox._core.base import Monitor, Step, Stop
+from genprox._core.stopping import Certificate, Run
+from genprox._problem.oracles import Setting
+from genprox._run.job import Iterate, Job
+from genprox._run.progress import STEP_NAMES, Row
+from genprox._run.result import MESSAGES, Bound, Outcome, Status
+from genprox._run.warm_start import WarmStart
+from genprox._storage.checkpoints import Checkpoints
+from genprox._storage.runs import capture
+from genprox._storage.state import State
+
+DIFFERENCE_GAP = 1e-5  # How far a certificate built from finite differences may be off.
+MID_ITERATION = (Status.MAX_CALLS, Status.MAX_TIME)
+
+
+class BundleJob(Job):
+    """`describe()` gives the problem as a saved state records it."""
+
+    def __init__(
+        self,
+        setting: Setting,
+        make_run: Callable[[Monitor], Run],
+        describe: Callable[[], dict[str, Any]],
+        tol: float,
+        warm_start: State | None,
+        checkpoint: str | PathLike[str] | None,
+    ) -> None:
+        super().__init__(setting.start.shape, setting.oracle)
+        self.setting, self.make_run, self.describe, self.tol = setting, make_run, describe, tol
+        self.run = make_run(self.monitor)
+        self.warm_start = WarmStart(warm_start, self.run, setting, tol) if warm_start else None
+        self.checkpoints = None if checkpoint is None else Checkpoints(checkpoint, self._state)
+        if self.checkpoints is not None:
+            self.observers = [self.checkpoints.after_iteration]
+
+    def solve(self) -> Status:
+        try:
+            status = self._solve() if self.warm_start is None else self._resume(self.warm_start)
+        except Stop as stop:
+            status = Status(stop.args[0])
+        # After a limit, the file of the last whole iteration is the better place to resume.
+        saver = self.checkpoints
+        if saver and self.run.has_centre and not (saver.is_current and status in MID_ITERATION):
+            saver.save()
+        return status
+
+    def iterate(self) -> Iterate:
+        centre = self.run.method.bundle.centre
+        return Iterate(np.array(centre.point), centre.value, {})
+
+    def row(self, kind: Step) -> Row:
+        method, bundle = self.run.method, self.run.method.bundle
+        return Row(
+            bundle.centre.value,
+            self.oracle.calls,
+            STEP_NAMES[kind],
+            bundle.penalty.weight or 1 / method.t,
+            bundle.aggregate_norm(),
+            method.subproblem.error,
+            bundle.cuts.count(),
+        )
+
+    def conclude(self, status: Status) -> Outcome:
+        x, value, proof = self.run.conclude(status)
+        oracle, region, message = self.oracle, self.setting.region, MESSAGES[status]
+        if oracle.differences is not None:
+            allowed = max(self.tol, DIFFERENCE_GAP) * (1 + abs(value))
+            blurred = status == Status.CONVERGED and oracle.differences.uncertainty(x) > allowed
+            if blurred or status in (Status.WRONG_SUBGRADIENT, Status.NO_PROGRESS):
+                status = Status.NO_PROGRESS
+                message = "Finite differences are too inaccurate to confirm this point. Supply jac."
+        if oracle.failures and status == Status.NO_PROGRESS:
+            message += (
+                f" The oracle was not finite at {oracle.failures} trial points, so x may lie on "
+                "the edge of the function's domain. If so, state that edge as bounds or "
+                "constraints."
+            )
+        fields: dict[str, Any] = {}
+        if region is not None:
+            multipliers = np.array(proof.multipliers if sum(region.sizes) else [])
+            fields.update(multipliers=region.split(multipliers), maxcv=region.violation(x))
+        if oracle.layout is not None and self.run.has_centre:
+            fields["primal"] = self._primal(proof, oracle.layout)
+        fields["state"] = self._state() if self.run.has_centre else None
+        point, subgradient = proof.point_and_subgradient()
+        bound = Bound(point, proof.value, subgradient, proof.error, proof.radius)
+        return Outcome(status, message, x, value, bound, fields)
+
+    def release(self) -> None:
+        super().release()
+        self.run.release()
+
+    def _solve(self) -> Status:
+        self.run.start(self.setting.start.reshape(-1))
+        return Status(self.run.solve())
+
+    def _resume(self, warm_start: WarmStart) -> Status:
+        warm_start.prepare()
+        status = Status(self.run.solve())
+        if status != Status.CONVERGED and self.run.unchecked:
+            # What could not be checked may be to blame, so the verdict is left to a new run.
+            fresh = self.make_run(self.monitor)
+            fresh.start(self.iterate().x)
+            self.run = fresh
+            return Status(fresh.solve())
+        warm_start.check_verdict(status)
+        return status
+
+    def _state(self) -> State:
+        run, describe = self.run, self.describe
+        return State(lambda: capture(run, describe()))
+
+    def _primal(self, proof: Certificate, layout: dict[int, Any]) -> Any:
+        rows, count = np.array(proof.primals), self.setting.components
+        primals = {
+            k: rows[group, start : start + math.prod(shape)].reshape(shape)
+            for k, (group, start, shape) in layout.items()
+        }
+        return [primals.get(k) for k in range(count)] if count else primals[0]

@@ -1,0 +1,59 @@
+"""Takes any job from its start to its result."""
+
+import math
+from collections.abc import Callable
+
+from genprox._core.base import Step, Stop
+from genprox._problem.oracles import UNLIMITED
+from genprox._run.callback import adapt_callback
+from genprox._run.job import Job
+from genprox._run.progress import Progress
+from genprox._run.result import Status, make_result, report
+from genprox._types import Function, Result
+
+
+def drive(
+    job: Job, callback: Function | None, maxiter: float | None, history: bool, disp: bool
+) -> Result:
+    observers = [] if callback is None else [_callback_observer(job, callback)]
+    progress = Progress(history, disp) if history or disp else None
+    if progress is not None:
+        observers.insert(0, lambda kind: progress.add(job.row(Step(kind))))
+    limit = UNLIMITED if maxiter is None else int(min(maxiter, UNLIMITED))
+    job.monitor.watch(limit, [*job.observers, *observers])
+    result = None
+    try:
+        try:
+            status = job.solve()
+        except Stop as stop:
+            status = Status(stop.args[0])
+        result = _result(job, status)
+    except BaseException as error:
+        if job.oracle.best_value < math.inf:
+            result = _result(job, Status.INTERRUPTED)
+        vars(error)["partial_result"] = result
+        raise
+    finally:
+        job.release()
+        if progress is not None:
+            progress.finish(result)
+    return result
+
+
+def _result(job: Job, status: Status) -> Result:
+    return report(job.conclude(status), job.shape, _iterations(job), job.oracle.calls)
+
+
+def _iterations(job: Job) -> int:
+    return job.monitor.iterations - job.monitor.earlier
+
+
+def _callback_observer(job: Job, callback: Function) -> Callable[[int], None]:
+    show = adapt_callback(callback)
+
+    def observe(kind: int) -> None:
+        x, value, fields = job.iterate()
+        counts = {"nit": _iterations(job), "nfev": job.oracle.calls}
+        show(make_result(x=x.reshape(job.shape), fun=value, **counts, **fields))
+
+    return observe

@@ -1,0 +1,52 @@
+"""What a method must provide to be driven."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+from genprox._core.base import Monitor, Step
+from genprox._core.oracle import Oracle
+from genprox._run.progress import Row
+from genprox._run.result import Outcome, Status
+from genprox._types import Array
+
+
+class Iterate(NamedTuple):
+    """What a callback is shown: a copy of the flat point, f there, and any further fields."""
+
+    x: Array
+    value: float
+    fields: dict[str, Any]
+
+
+class Job(ABC):
+    """One run of one method.
+
+    It calls f only through `oracle` and reports each iteration to `monitor`. Between them, these
+    two enforce every limit, by raising Stop. `observers` are the job's own.
+    """
+
+    observers: Sequence[Callable[[int], None]] = ()
+
+    def __init__(self, shape: tuple[int, ...], oracle: Oracle) -> None:
+        self.shape, self.oracle, self.monitor = shape, oracle, Monitor()
+
+    @abstractmethod
+    def solve(self) -> Status:
+        """Iterate to the end, which may also come as Stop(status)."""
+
+    @abstractmethod
+    def iterate(self) -> Iterate: ...
+
+    @abstractmethod
+    def row(self, kind: Step) -> Row:
+        """The last iteration, for the history and the display."""
+
+    @abstractmethod
+    def conclude(self, status: Status) -> Outcome:
+        """What to hand back. This follows an exception too, once f has been finite somewhere."""
+
+    def release(self) -> None:
+        """Let go of the user's objects."""
+        self.monitor.watch(0, [])
+        self.oracle.release()

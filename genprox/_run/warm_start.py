@@ -1,0 +1,48 @@
+"""Resumes a saved state, and makes sure that it belongs to the function at hand."""
+
+import math
+
+import numpy as np
+
+from genprox._core.stopping import Run
+from genprox._problem.oracles import Setting
+from genprox._run.result import Status
+from genprox._storage.contents import damaged
+from genprox._storage.runs import restore
+from genprox._storage.state import State
+
+
+class WarmStart:
+    """An exact state costs a call only if the verdict rests on its cuts, and any other at once."""
+
+    def __init__(self, state: State, run: Run, setting: Setting, tol: float) -> None:
+        restore(run, state._contents)
+        self.run, self.oracle, self.tol = run, setting.oracle, max(tol, 1e-12)
+        self.centre, self.value = state.x.ravel(), state.fun
+        self.best, self.best_value = np.array(self.oracle.best_point), self.oracle.best_value
+        self.evaluations, self.is_exact = self.oracle.evaluations, run.can_resume_exactly()
+        if not self.is_exact:
+            self.oracle.best_value = math.inf
+            region = setting.region
+            if region and not (region.contains(self.centre) and region.contains(self.best)):
+                raise damaged("point")
+
+    def prepare(self) -> None:
+        if self.is_exact:
+            return
+        if not np.array_equal(self.best, self.centre):
+            self._compare(self.oracle.value_at(self.best), self.best_value)
+        self._compare(self.oracle(self.centre)[0], self.value)
+        self.run.restart()
+
+    def check_verdict(self, status: Status) -> None:
+        rests_on_new_cuts = not status and self.run.conclude(status)[2].oldest > self.evaluations
+        if self.is_exact and not rests_on_new_cuts:
+            self._compare(self.oracle.value_at(self.centre), self.value)
+
+    def _compare(self, value: float, saved: float) -> None:
+        if not abs(value - saved) <= self.tol * (1 + abs(saved)):
+            raise ValueError(
+                f"warm_start does not match this function: it saved the value {saved!r} at a "
+                f"point where fun now gives {value!r}. Start from x0=state.x instead."
+            )

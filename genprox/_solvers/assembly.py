@@ -1,0 +1,45 @@
+"""Makes the compiled pieces that every bundle method is built from."""
+
+from typing import NamedTuple
+
+from genprox._core.methods import ConstrainedSubproblem, Relaxation, Subproblem, VariableMetric
+from genprox._core.metric import DenseMetric, LimitedMetric
+from genprox._core.model import Bundle, Kernel, Metric
+from genprox._core.oracle import Oracle
+from genprox._problem.oracles import Setting
+from genprox._solvers.options import Options
+from genprox._solvers.sizes import Sizes
+
+
+class Assembly(NamedTuple):
+    """`cuts` is the method's capacity, which is that of `sizes` unless the user chose one."""
+
+    setting: Setting
+    sizes: Sizes
+    cuts: int
+    kernel: Kernel | None
+    options: Options
+
+    def parts(self, learning: bool) -> tuple[Oracle, Subproblem, Relaxation]:
+        """The leading arguments of every compiled method."""
+        metric = self._learned_metric() if learning else Metric(self.setting.oracle.n)
+        subproblem = self._subproblem(metric, self.kernel, self.cuts)
+        return self.setting.oracle, subproblem, Relaxation(self.options.relaxation)
+
+    def default_method(self) -> VariableMetric:
+        """On f alone, to test the stops of a method with a regularizer."""
+        subproblem = self._subproblem(self._learned_metric(), None, max(self.cuts, self.sizes.cuts))
+        return VariableMetric(self.setting.oracle, subproblem, Relaxation("auto"))
+
+    def _learned_metric(self) -> Metric:
+        n = self.setting.oracle.n
+        return DenseMetric(n) if self.sizes.dense else LimitedMetric(n, self.sizes.memory)
+
+    def _subproblem(self, metric: Metric, kernel: Kernel | None, cuts: int) -> Subproblem:
+        region, groups = self.setting.region, self.setting.oracle.groups
+        pivots = self.options.qp == "auto"
+        if region is None:
+            return Subproblem(Bundle(metric, cuts, kernel, groups), pivots)
+        room, may_pin = self.sizes.room, self.sizes.may_pin
+        bundle = Bundle(metric, cuts, kernel, groups, region.compiled(), room, may_pin)
+        return ConstrainedSubproblem(bundle, pivots)

@@ -1,0 +1,26 @@
+"""The solver object."""
+
+from dataclasses import dataclass
+
+from genprox._problem.problem import Problem
+from genprox._solvers.multipliers.loop import MultiplierLoop
+from genprox._solvers.multipliers.penalties import Penalty
+from genprox._solvers.solver import Solver
+from genprox._types import Result
+
+
+@dataclass(frozen=True, kw_only=True)
+class MultiplierMethod(Solver):
+    """For nonlinear constraints, smooth or not. The default method solves each step.
+
+    `regularizer` chooses the update: "quadratic", "kl" (exponential), "burg" (modified barrier),
+    "hellinger" (inverse barrier) or a `PhiDivergence`.
+    """
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        Penalty(self.regularizer)
+
+    def _solve(self, problem: Problem) -> Result:
+        loop = MultiplierLoop(self, problem, Penalty(self.regularizer))
+        return self._drive(loop, problem.callback)

@@ -1,0 +1,69 @@
+"""The program min f(x) subject to g(x) ≤ 0: its points, and the scales that judge them."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from genprox._core.base import probe_pattern
+from genprox._core.oracle import Oracle
+from genprox._problem.feasible_set import FeasibleSet
+from genprox._problem.nonlinear import Sides
+from genprox._types import Array
+
+PROBE = 1e-3
+LEAST_TOL = 1e-13
+
+
+class Point(NamedTuple):
+    """`slope` is None where f or its subgradient is not finite."""
+
+    x: Array
+    g: Array
+    value: float
+    slope: Array | None
+
+
+class Program:
+    """f varies by about `variation` and each g by its `sizes`, and may exceed 0 by its `allowed`.
+
+    `best` is the lowest feasible point so far, or else the least infeasible.
+    """
+
+    def __init__(self, oracle: Oracle, sides: Sides, tol: float) -> None:
+        self.oracle, self.sides, self.tol = oracle, sides, max(tol, LEAST_TOL)
+        count = sides.rows.size
+        self.variation, self.sizes, self.allowed = 1.0, np.ones(count), np.zeros(count)
+        self.best: Point | None = None
+        self.best_rank = math.inf, math.inf
+
+    def at(self, x: Array, g: Array | None = None) -> Point:
+        g = self.sides(x) if g is None else g
+        point = Point(x.copy(), g, *self.oracle(x))
+        violations = self.sides.violations(g)
+        rank = float(violations.max(initial=0) * (violations > self.allowed).any()), point.value
+        if point.slope is not None and rank < self.best_rank:
+            self.best, self.best_rank = point, rank
+        return point
+
+    def measure_scales(self, start: Point, region: FeasibleSet | None) -> None:
+        step = PROBE * np.maximum(np.abs(start.x), 1) * probe_pattern(start.x.size)
+        variation, sizes = 0.0, np.abs(start.g)
+        for y in start.x + step, start.x - step:
+            y = y if region is None else region.nearest(y)
+            sizes = np.fmax(sizes, np.nan_to_num(np.abs(self.sides(y) - start.g), posinf=0) / PROBE)
+            variation = float(np.fmax(variation, abs(self.oracle(y)[0] - start.value) / PROBE))
+        self.variation = variation or abs(start.value) or 1.0
+        self.sizes = np.where(sizes > 0, sizes, 1.0)
+        self.allowed = self.tol * (np.abs(self.sides.limits) + np.minimum(self.sizes, 1))
+
+    def promise(self, value: float) -> float:
+        """The gap in f that success stands for."""
+        return self.tol * (abs(value) + min(self.variation, 1))
+
+    def violations(self, g: Array) -> Array:
+        """In multiples of what is allowed."""
+        return self.sides.violations(g) / self.allowed
+
+    def violation(self, g: Array) -> float:
+        return float(self.violations(g).max(initial=0))

@@ -1,0 +1,71 @@
+"""When the method of multipliers ends, and how accurately its steps must be solved until then."""
+
+import math
+
+import numpy as np
+
+from genprox._core.base import Stop
+from genprox._run.result import Status
+from genprox._solvers.multipliers.program import Point, Program
+from genprox._types import Array, Result
+
+FIRST_INNER_TOL = 1e-4
+TIGHTENING = 0.01
+# x and the multipliers are only as accurate as the square root of the inner gap.
+FINAL_INNER_SHARE = 1e-4
+SUSPECT_INFEASIBLE = 4  # Steps in a row that do not halve the violation.
+GIVE_UP = 25  # Steps in a row that bring the test no nearer.
+FAILED_SOLVE = 5  # What a step counts for when nothing but its inner solve is wanting.
+FAULTS = (Status.NOISY, Status.WRONG_SUBGRADIENT)
+
+
+def kkt_residuals(program: Program, point: Point, penalties: Array, multipliers: Array) -> Array:
+    """Each constraint's violation or complementarity gap, in multiples of what is allowed."""
+    gaps = np.maximum(np.abs(penalties), np.abs(multipliers * point.g)) * point.g.size
+    return np.asarray(np.maximum(program.violations(point.g), gaps / program.promise(point.value)))
+
+
+class StoppingTest:
+    """Raises Stop with the verdict. `can_polish` says that inner solves can beat `tol`."""
+
+    def __init__(self, tol: float, automatic: bool, can_polish: bool) -> None:
+        self.tol, self.automatic = tol, automatic
+        self.final_tol = tol * (FINAL_INNER_SHARE if can_polish else 1)
+        self.early_tol = FIRST_INNER_TOL if automatic else 0.0
+        self.inner_tol = max(self.early_tol, self.final_tol)
+        self.least_residual = math.inf
+        self.idle_steps = self.infeasible_steps = self.faults = 0
+
+    def check_inner(self, inner: Result) -> None:
+        """One fault may come of a stiff penalty, and so may any fault below `tol`."""
+        if inner.status in FAULTS and self.inner_tol >= self.tol:
+            self.faults += 1
+            if self.faults > 1:
+                raise Stop(inner.status)
+        if not inner.success and self.inner_tol < self.tol:
+            self.final_tol = self.tol
+
+    def check_step(self, inner: Result, worst: float) -> None:
+        """`worst` is the largest KKT residual."""
+        if inner.success and self.inner_tol <= self.final_tol and worst <= 1:
+            raise Stop(Status.CONVERGED)
+        self.early_tol *= TIGHTENING if worst > 1 else 0
+        self.inner_tol = max(self.early_tol, self.final_tol)
+
+    def suspects_infeasibility(self, before: float, after: float) -> bool:
+        """Given the violations around a step, in multiples of what is allowed."""
+        self.infeasible_steps = self.infeasible_steps + 1 if after > max(0.5 * before, 1) else 0
+        return self.infeasible_steps == SUSPECT_INFEASIBLE
+
+    def check_progress(self, worst: float) -> None:
+        self.idle_steps += 1 if worst > 1 else FAILED_SOLVE
+        if 1 < worst < self.least_residual:
+            self.least_residual = worst * (0.5 if self.automatic else 1)
+            self.idle_steps = 0
+        if self.idle_steps > GIVE_UP:
+            raise Stop(Status.NO_PROGRESS)
+
+    def may_stiffen(self) -> bool:
+        """After an unbounded step: whether a stiffer penalty is still worth a try."""
+        self.idle_steps += 1
+        return self.automatic and self.idle_steps <= 0.5 * GIVE_UP

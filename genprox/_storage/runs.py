@@ -1,0 +1,78 @@
+"""Copies a compiled run to a state, and a state to a new run."""
+
+import math
+from typing import Any, NamedTuple
+
+from genprox._core.oracle import Oracle
+from genprox._core.stopping import Run
+from genprox._storage.contents import Contents, Reader, Writer, damaged
+
+# How messages name the entries of `Contents.problem`.
+LABELS = {
+    "automatic_relaxation": "use of an automatic relaxation",
+    "components": "number of components",
+    "finite_differences": "use of finite differences",
+    "constraints": "fingerprint of the bounds and constraints",
+}
+
+
+class Needs(NamedTuple):
+    """What a run must have room for to take a state whole, whatever the defaults have become."""
+
+    dense: bool
+    groups: int
+    cuts: int
+    constraint_rows: int
+    updates: int
+    pins: bool
+
+
+def capture(run: Run, problem: dict[str, Any]) -> Contents:
+    layout = run.method.oracle.layout or {}
+    primals = [[component, list(shape)] for component, (_, _, shape) in layout.items()]
+    writer = Writer(problem | {"primals": primals}, run.can_resume_exactly())
+    run.exchange(writer)
+    return writer.contents
+
+
+def check_match(contents: Contents, problem: dict[str, Any]) -> None:
+    for key, value in problem.items():
+        if (saved := contents.problem.get(key)) != value:
+            raise ValueError(
+                f"warm_start does not match this run: its {LABELS.get(key, key)} is {saved!r}, "
+                f"not {value!r}"
+            )
+
+
+def needs(contents: Contents) -> Needs:
+    """Sizes are read off the arrays themselves, so that no number can ask for more memory."""
+    arrays, groups = contents.arrays, contents.problem.get("groups")
+
+    def length(key: str) -> int:
+        return arrays[key].shape[0] if key in arrays and arrays[key].ndim else 0
+
+    if type(groups) is not int or not 0 < groups <= length("cuts/groups"):
+        raise damaged("number of groups")
+    pins = arrays.get("constraints/pins")
+    return Needs(
+        dense=contents.problem.get("metric") == "dense",
+        groups=groups,
+        cuts=length("cuts/groups"),
+        constraint_rows=length("constraints/indices"),
+        updates=length("metric/left"),
+        pins=pins is not None and bool(((pins == 1) | (pins == 2)).any()),
+    )
+
+
+def restore(run: Run, contents: Contents) -> None:
+    _expect_primals(run.method.oracle, contents)
+    run.exchange(Reader(contents))
+
+
+def _expect_primals(oracle: Oracle, contents: Contents) -> None:
+    most = contents.arrays["cuts/primals"].size if "cuts/primals" in contents.arrays else 0
+    components = range(int(contents.problem["components"]) or 1)
+    for component, shape in contents.problem["primals"]:
+        if math.prod(shape) > most or component not in components:
+            raise damaged("layout of the primals")
+        oracle.make_room(component, tuple(shape))
