@@ -27,7 +27,7 @@ lint: $(VENV)/extra-lint
 	$(BIN)/cython-lint genprox/_core/*.p[xy][dx] genprox/_core/*/*.pxi
 	$(BIN)/mypy
 
-bench: $(VENV)/package $(VENV)/extra-bench
+bench: $(VENV)/package $(VENV)/extra-bench $(VENV)/extra-dask
 	$(BIN)/asv machine --yes
 	$(BIN)/asv run --python=same --show-stderr
 

@@ -105,7 +105,9 @@ cdef bint principal_axes(int m, int n, const double* rows, double* axes, double*
 @cython.final
 cdef class Arena:
     cdef double[:, ::1] chunk
+    cdef double[::1] flat
     cdef Py_ssize_t left
 
     cdef double[:, ::1] matrix(self, Py_ssize_t rows, Py_ssize_t columns)
     cdef double[::1] vector(self, Py_ssize_t length)
+    cdef int reserve(self, Py_ssize_t size) except -1

@@ -9,17 +9,21 @@ cython_args = [
   '--shared', 'genprox._core._cython_runtime',
 ]
 
+# Without errno to set, a square root is one instruction. No result changes.
+c_args = meson.get_compiler('c').get_supported_arguments('-fno-math-errno', '-fno-plt')
+
 # One copy of Cython's memoryview code for all modules keeps the build short and the wheel small.
 runtime = custom_target(
   output: '_cython_runtime.c',
   command: [meson.get_compiler('cython').cmd_array(), '-3', '--generate-shared', '@OUTPUT@'],
 )
-py.extension_module('_cython_runtime', runtime, install: true, subdir: 'genprox/_core')
+py.extension_module('_cython_runtime', runtime, c_args: c_args, install: true, subdir: 'genprox/_core')
 
 foreach name : modules
   py.extension_module(
     name, name + '.pyx',
     cython_args: cython_args,
+    c_args: c_args,
     gnu_symbol_visibility: 'hidden',
     install: true,
     subdir: 'genprox/_core',

@@ -48,7 +48,7 @@ cdef class Ruler:
     cdef double[::1] quotient
 
     cdef double squared_length(self, const double* step) noexcept nogil
-    cdef void weigh(self, const double* step, double* out) noexcept nogil
+    cdef double weigh(self, const double* step, double* out) noexcept nogil
 
 
 @cython.final

@@ -3,6 +3,7 @@ from collections.abc import Callable
 from scipy.sparse import csr_array
 
 from genprox._core.oracle import Oracle
+from genprox._core.base import Arena
 from genprox._types import Array
 
 class Kernel:
@@ -34,7 +35,7 @@ class Polyhedron:
 
 class Metric:
     n: int
-    def __init__(self, n: int) -> None: ...
+    def __init__(self, n: int, arena: Arena | None = None) -> None: ...
 
 class Centre:
     point: memoryview

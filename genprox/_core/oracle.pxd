@@ -1,9 +1,13 @@
+from genprox._core.base cimport Arena
+
+
 cpdef double read_value(object value) except? -1
 
 
 cdef class Oracle:
-    cdef object fun, jac, argument
+    cdef object fun, jac, argument, copy_argument
     cdef tuple args
+    cdef readonly Arena arena
     cdef readonly int n, groups
     cdef readonly long long max_calls, calls, evaluations, failures
     cdef long long earlier_calls

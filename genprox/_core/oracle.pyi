@@ -1,13 +1,16 @@
 from collections.abc import Callable
 from typing import Any
 
+from genprox._core.base import Arena
 from genprox._types import Array
 
 def real_array(given: object, name: str) -> Array: ...
+def first_not_finite(vector: Array) -> int | None: ...
 def read_value(value: object) -> float: ...
 def flat_subgradient(subgradient: object, shape: tuple[int, ...], name: str = ...) -> Array: ...
 
 class Oracle:
+    arena: Arena
     n: int
     groups: int
     calls: int

@@ -8,14 +8,18 @@ from genprox._types import Array
 class Tolerance:
     slopes: memoryview
 
-class Certificate:
+class Bound:
+    subgradient: memoryview
+    error: float
+    def __init__(
+        self, point: Array, value: float, subgradient: Array, error: float, radius: float
+    ) -> None: ...
+    def restated(self, x: Array, value: float) -> tuple[Array, float, float]: ...
+
+class Certificate(Bound):
     multipliers: memoryview
     primals: memoryview
     oldest: float
-    value: float
-    error: float
-    radius: float
-    def point_and_subgradient(self) -> tuple[Array, Array]: ...
 
 class Run:
     method: Method

@@ -101,7 +101,7 @@ class FeasibleSet:
     def contains(self, x: Array) -> bool:
         """Exactly within the bounds and the domain, and within the rows up to rounding."""
         inside = (self.lower <= x) & (x <= self.upper) & (self.domain[0] < x) & (x < self.domain[1])
-        allowed = DRIFT * (abs(self.normals) @ np.maximum(np.abs(x), np.abs(x).max()))
+        allowed = DRIFT * (abs(self.normals) @ np.full(x.size, max(np.abs(x).max(), 1)))
         return bool(inside.all() and (self.normals @ x - self.limits <= allowed).all())
 
     def split(self, multipliers: Array) -> list[Array]:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from genprox._core.oracle import real_array
+from genprox._core.oracle import first_not_finite, real_array
 from genprox._problem.constraints import Linear, Nonlinear
 from genprox._problem.feasible_set import FeasibleSet
 from genprox._types import Array, Function, Jacobian
@@ -33,8 +33,7 @@ def read_start(x0: ArrayLike) -> Array:
     start = np.ascontiguousarray(real_array(x0, "start x0"))
     if start.size == 0:
         raise ValueError("x0 is empty")
-    if np.count_nonzero(np.isfinite(start)) < start.size:
-        where = int(np.isfinite(start).argmin())
+    if (where := first_not_finite(start.ravel())) is not None:
         raise ValueError(f"x0 must be finite, but its entry {where} is {start.flat[where]}")
     return start
 

@@ -12,7 +12,7 @@ from genprox._core.stopping import Certificate, Run
 from genprox._problem.oracles import Setting
 from genprox._run.job import Iterate, Job
 from genprox._run.progress import STEP_NAMES, Row
-from genprox._run.result import MESSAGES, Bound, Outcome, Status
+from genprox._run.result import MESSAGES, Outcome, Status
 from genprox._run.warm_start import WarmStart
 from genprox._storage.checkpoints import Checkpoints
 from genprox._storage.runs import capture
@@ -91,9 +91,7 @@ class BundleJob(Job):
         if oracle.layout is not None and self.run.has_centre:
             fields["primal"] = self._primal(proof, oracle.layout)
         fields["state"] = self._state() if self.run.has_centre else None
-        point, subgradient = proof.point_and_subgradient()
-        bound = Bound(point, proof.value, subgradient, proof.error, proof.radius)
-        return Outcome(status, message, x, value, bound, fields)
+        return Outcome(status, message, x, value, proof, fields)
 
     def release(self) -> None:
         super().release()

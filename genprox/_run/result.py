@@ -2,11 +2,10 @@
 
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import Any, NamedTuple, Self
-
-from scipy.linalg.blas import ddot, dnrm2
+from typing import Any, NamedTuple
 
 from genprox._core.base import Exit
+from genprox._core.stopping import Bound
 from genprox._types import Array, Result
 
 
@@ -85,25 +84,10 @@ class Certificate:
     radius: float
 
 
-class Bound(NamedTuple):
-    """A certificate, with the flat point that it is written around and the value there."""
-
-    point: Array
-    value: float
-    subgradient: Array
-    error: float
-    radius: float
-
-    @classmethod
-    def of(cls, result: Result) -> Self:
-        proof = result.certificate
-        return cls(result.x, result.fun, proof.subgradient, proof.error, proof.radius)
-
-    def restated(self, x: Array, value: float, shape: tuple[int, ...]) -> Certificate:
-        """The same affine bound, written around another point."""
-        step = x - self.point
-        error = max(self.error + (value - self.value) - ddot(self.subgradient, step), 0.0)
-        return Certificate(self.subgradient.reshape(shape).copy(), error, self.radius + dnrm2(step))
+def bound_of(result: Result) -> Bound:
+    """For a result whose x is flat."""
+    proof = result.certificate
+    return Bound(result.x, result.fun, proof.subgradient, proof.error, proof.radius)
 
 
 class Outcome(NamedTuple):
@@ -119,15 +103,16 @@ class Outcome(NamedTuple):
 
 def report(outcome: Outcome, shape: tuple[int, ...], nit: int, nfev: int) -> Result:
     status, message, x, value, bound, fields = outcome
+    subgradient, error, radius = bound.restated(x, value)
     return make_result(
         x=x.reshape(shape),
         fun=value,
-        success=status == Status.CONVERGED,
+        success=status is Status.CONVERGED,
         status=status,
         message=message,
         nit=nit,
         nfev=nfev,
-        certificate=bound.restated(x, value, shape),
+        certificate=Certificate(subgradient.reshape(shape), error, radius),
         **fields,
     )
 

@@ -32,8 +32,10 @@ class Assembly(NamedTuple):
         return VariableMetric(self.setting.oracle, subproblem, Relaxation("auto"))
 
     def _learned_metric(self) -> Metric:
-        n = self.setting.oracle.n
-        return DenseMetric(n) if self.sizes.dense else LimitedMetric(n, self.sizes.memory)
+        n, arena = self.setting.oracle.n, self.setting.oracle.arena
+        if self.sizes.dense:
+            return DenseMetric(n, arena)
+        return LimitedMetric(n, self.sizes.memory, arena)
 
     def _subproblem(self, metric: Metric, kernel: Kernel | None, cuts: int) -> Subproblem:
         region, groups = self.setting.region, self.setting.oracle.groups

@@ -9,13 +9,13 @@ import numpy as np
 
 from genprox._core.base import Step, Stop
 from genprox._core.methods import Relaxation
-from genprox._core.stopping import Run
+from genprox._core.stopping import Bound, Run
 from genprox._problem.constraints import Linear
 from genprox._problem.oracles import UNLIMITED, make_oracle
 from genprox._problem.problem import Problem, restrict
 from genprox._run.job import Iterate, Job
 from genprox._run.progress import STEP_NAMES, Row
-from genprox._run.result import MESSAGES, Bound, Outcome, Status
+from genprox._run.result import MESSAGES, Outcome, Status
 from genprox._solvers.methods import VariableMetricBundle
 from genprox._solvers.options import Options
 from genprox._types import Array, Function, Result

@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from genprox._core.base import Stop
+from genprox._core.stopping import Bound
 from genprox._problem.constraints import has_nonlinear, read_constraints
 from genprox._problem.problem import Problem, read_start
-from genprox._run.result import Bound, Outcome, Status
+from genprox._run.result import Outcome, Status, bound_of
 from genprox._solvers.options import Options, merge_settings
 from genprox._solvers.outer_loop import OuterLoop
 from genprox._types import Array, Function, Relaxation, Result
@@ -142,7 +143,7 @@ class KullbackLoop(OuterLoop):
         moved = inner.fun < self.value - SETTLED * promise
         if moved:
             self._move(self._evaluate(inner.x) or self.centre)
-        self.bound = Bound.of(inner)
+        self.bound = bound_of(inner)
         if moved and automatic:
             self.record(0.0, self.bound)
         if not inner.success:

@@ -17,16 +17,26 @@ cdef enum:
 cdef class Arena:
     cdef double[:, ::1] matrix(self, Py_ssize_t rows, Py_ssize_t columns):
         cdef double[:, ::1] piece
-        cdef Py_ssize_t size = (rows * columns // LINE + 1) * LINE
-        if size > CHUNK // 2:
+        if rows * columns >= CHUNK // 2:
             return np.zeros((rows, columns))
-        if size > self.left:
-            self.chunk, self.left = np.zeros((CHUNK, 1)), CHUNK
-        self.left -= size
+        self.reserve(rows * columns)
         piece = self.chunk[self.left:]
         piece.shape[0], piece.shape[1] = rows, columns
         piece.strides[0] = columns * sizeof(double)
         return piece
 
     cdef double[::1] vector(self, Py_ssize_t length):
-        return self.matrix(1, length)[0]
+        if length >= CHUNK // 2:
+            return np.zeros(length)
+        self.reserve(length)
+        return self.flat[self.left:self.left + length]
+
+    cdef int reserve(self, Py_ssize_t size) except -1:
+        """Make `left` the start of that many unused numbers."""
+        size = (size // LINE + 1) * LINE
+        if size > self.left:
+            self.chunk, self.left = np.zeros((CHUNK, 1)), CHUNK
+            self.flat = self.chunk[0]
+            self.flat.shape[0] = CHUNK
+        self.left -= size
+        return 0

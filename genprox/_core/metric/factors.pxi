@@ -10,8 +10,8 @@ cdef enum:
 
 
 cdef class DenseMetric(Metric):
-    def __init__(self, int n):
-        Metric.__init__(self, n)
+    def __init__(self, int n, arena=None):
+        Metric.__init__(self, n, arena)
         self.matrix = self.arena.matrix(n, n)
         self.column = self.arena.vector(n)
         self.reset(&self.diagonal[0])
@@ -49,8 +49,8 @@ cdef class DenseMetric(Metric):
 cdef class LimitedMetric(Metric):
     """W = diagonal + leftᵀ right, with one row of each for an update, up to `memory` of them."""
 
-    def __init__(self, int n, int memory):
-        Metric.__init__(self, n)
+    def __init__(self, int n, int memory, arena=None):
+        Metric.__init__(self, n, arena)
         self.left = self.arena.matrix(memory, n)
         self.right = self.arena.matrix(memory, n)
         self.products = self.arena.matrix(memory, memory)

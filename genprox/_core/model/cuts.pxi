@@ -107,7 +107,7 @@ cdef class Cuts:
         """Restate every row at x + step, where the oracle last answered. The centre moves next."""
         cdef int j, k, m = self.dual.size
         cdef double length = sqrt(dot(self.n, step, step))
-        cdef double squared = self.ruler.squared_length(step)
+        cdef double squared = self.ruler.weigh(step, &self.weighed_step[0])
         cdef double* products = &self.products[0]
         row_dots(m, self.n, &self.subgradients[0, 0], step, products)
         for j in range(m):
@@ -116,7 +116,6 @@ cdef class Cuts:
                 self.errors[j] -= products[j]
             else:
                 self.errors[j] += oracle.values[k] - self.centre.values[k] - products[j]
-        self.ruler.weigh(step, &self.weighed_step[0])
         row_dots(m, self.n, &self.offsets[0, 0], &self.weighed_step[0], products)
         for j in range(m):
             if self.dual.simplex[j] != CONE:

@@ -53,8 +53,8 @@ cdef class Locality:
         cdef int j, k, n = self.bundle.n, m = self.bundle.dual.size
         cdef double* step = &trial.step[0]
         cdef double* g
-        cdef double value, rise, overshoot, apart, squared = self.bundle.ruler.squared_length(step)
-        self.bundle.ruler.weigh(step, &self.weighed_step[0])
+        cdef double value, rise, overshoot, apart
+        cdef double squared = self.bundle.ruler.weigh(step, &self.weighed_step[0])
         self.concavity *= MEMORY
         self.tilt *= MEMORY
         row_dots(m, n, &self.cuts.subgradients[0, 0], step, &self.rises[0])

@@ -18,11 +18,13 @@ cdef class Ruler:
             self.quotient[i] = step[i] / self.units[i]
         return dot(self.n, &self.quotient[0], &self.quotient[0])
 
-    cdef void weigh(self, const double* step, double* out) noexcept nogil:
-        """out = step / units², whose product with another step is theirs in these units."""
+    cdef double weigh(self, const double* step, double* out) noexcept nogil:
+        """The same, and out = step / units², to take products with other steps in these units."""
         cdef int i
         for i in range(self.n):
-            out[i] = step[i] / self.units[i] / self.units[i]
+            self.quotient[i] = step[i] / self.units[i]
+            out[i] = self.quotient[i] / self.units[i]
+        return dot(self.n, &self.quotient[0], &self.quotient[0])
 
     def exchange(self, store):
         store.array("metric/units", self.units, positive=True)

@@ -9,8 +9,8 @@ from genprox._core.base cimport Arena, copy, fill
 cdef class Metric:
     """A diagonal W that learns nothing. It starts as the identity of the report's algorithms."""
 
-    def __init__(self, int n):
-        self.n, self.arena = n, Arena()
+    def __init__(self, int n, Arena arena=None):
+        self.n, self.arena = n, arena or Arena()
         self.diagonal = self.arena.vector(n)
         fill(n, 1, &self.diagonal[0])
 

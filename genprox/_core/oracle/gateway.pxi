@@ -25,6 +25,8 @@ def real_array(given, name):
     """Convert what an oracle returned, refusing what NumPy would silently turn into numbers."""
     if given is None:
         raise TypeError(f"the {name} is missing: the oracle returned None for it")
+    if type(given) is ndarray and given.dtype is FLOAT64:
+        return given.copy("K")
     try:
         array = np.asarray(given)
         if array.dtype.kind not in "cSU":
@@ -33,6 +35,14 @@ def real_array(given, name):
         raise TypeError(f"the {name} must be real numbers, not {given!r:.80}") from error
     kind = "complex" if array.dtype.kind == "c" else "text"
     raise TypeError(f"the {name} must be real, but it is {kind}")
+
+
+def first_not_finite(const double[::1] vector):
+    """Its index, or None."""
+    cdef Py_ssize_t i
+    for i in range(vector.shape[0]):
+        if not isfinite(vector[i]):
+            return i
 
 
 cpdef double read_value(object value) except? -1:
@@ -70,8 +80,9 @@ cdef class Oracle:
         self.n, self.groups, self.max_calls = x0.size, groups, max_calls
         self.deadline = monotonic() + max_time
         self.argument = x0.copy()
-        self.point = self.argument.reshape(-1)
+        self.point, self.copy_argument = self.argument.ravel(), self.argument.copy
         cdef Arena arena = Arena()
+        self.arena = arena
         self.values = arena.vector(groups)
         self.subgradients = arena.matrix(groups, self.n)
         self.subgradient = self.subgradients[0]
@@ -135,7 +146,7 @@ cdef class Oracle:
             raise Stop(Exit.MAX_CALLS)
         copy(self.n, y, &self.point[0])
         self.calls += 1
-        x = self.argument.copy()
+        x = self.copy_argument()
         return self.fun(x, *self.args) if self.args else self.fun(x)
 
     cdef void remember(self, double value) noexcept nogil:
@@ -155,7 +166,7 @@ cdef class Oracle:
             if len(answer) == 3 or self.layout is not None:
                 self.read_primal(answer, 0, 0)
         elif self.jac is not None:
-            self.read_subgradient(self.jac(self.argument.copy(), *self.args))
+            self.read_subgradient(self.jac(self.copy_argument(), *self.args))
         return 0
 
     cdef int check_form(self, object answer) except -1:

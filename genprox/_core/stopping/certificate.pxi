@@ -9,8 +9,8 @@ from genprox._core.model cimport Bundle
 from genprox._core.qp cimport CONE
 
 
-cdef class Certificate:
-    """For convex f and every feasible y, f(y) ≥ value + ⟨subgradient, y − point⟩ − error.
+cdef class Certificate(Bound):
+    """A bound, and how much it proves.
 
     `slope_gap` is what the linear term can amount to within plausible reach of the point.
     `multipliers` has one entry for each linear constraint, positive at an upper limit.
@@ -18,11 +18,10 @@ cdef class Certificate:
     `oldest` is the number of the first evaluation that the bound rests on.
     """
 
-    cdef object vectors
-    cdef double[::1] point, subgradient, candidate, sizes
+    cdef double[::1] candidate, sizes
     cdef readonly double[::1] multipliers
     cdef readonly double[:, ::1] primals
-    cdef readonly double value, error, radius, oldest
+    cdef readonly double oldest
     cdef double slope_gap
     cdef bint smooth
     cdef int rows, width
@@ -32,10 +31,8 @@ cdef class Certificate:
         if self.rows:
             self.multipliers = np.zeros(self.rows)
         self.hold_primals(bundle)
-        self.vectors = np.zeros((4, bundle.n))
-        cdef double[:, ::1] block = self.vectors
-        self.point, self.subgradient, self.candidate = block[0], block[1], block[2]
-        self.sizes = block[3]
+        self.point, self.subgradient = bundle.arena.vector(bundle.n), bundle.arena.vector(bundle.n)
+        self.candidate, self.sizes = bundle.arena.vector(bundle.n), bundle.arena.vector(bundle.n)
         self.error = self.slope_gap = INFINITY
 
     cdef int hold_primals(self, Bundle bundle) except -1:
@@ -43,10 +40,6 @@ cdef class Certificate:
         if self.width:
             self.primals = np.zeros((bundle.groups, self.width))
         return 0
-
-    def point_and_subgradient(self):
-        """Views, which the next offer may overwrite."""
-        return self.vectors[0], self.vectors[1]
 
     cdef void offer(self, Bundle bundle, const double* errors, Tolerance tolerance) noexcept nogil:
         """Aggregate the cuts with the QP's weights, and keep the result if it proves more."""

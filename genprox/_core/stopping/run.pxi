@@ -137,11 +137,3 @@ cdef class Run:
         if store.number("exact/tol", self.tolerance.tol) != self.tolerance.tol:
             self.tolerance.update(self.method.bundle)
             self.forget_verdicts()
-
-
-cdef to_array(const double[::1] vector):
-    """Quicker than np.array, which must first wrap the view in an object."""
-    array = np.empty(vector.shape[0])
-    cdef double[::1] target = array
-    target[:] = vector
-    return array

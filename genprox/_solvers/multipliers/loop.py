@@ -10,7 +10,7 @@ from genprox._problem.constraints import Nonlinear
 from genprox._problem.nonlinear import Sides
 from genprox._problem.problem import Problem
 from genprox._run.job import Iterate
-from genprox._run.result import Bound, Outcome, Status
+from genprox._run.result import Outcome, Status, bound_of
 from genprox._solvers.multipliers.dual import Dual
 from genprox._solvers.multipliers.feasibility import seek_feasibility
 from genprox._solvers.multipliers.lagrangian import Lagrangian
@@ -67,7 +67,7 @@ class MultiplierLoop(OuterLoop):
         ascent = (self.estimates - dual.multipliers) @ new.g
         dual.move(self.estimates)
         # No penalty is positive at a feasible point, so a bound on the Lagrangian bounds f there.
-        self.bound = Bound.of(inner)
+        self.bound = bound_of(inner)
         self.record(float(dual.weights.max(initial=0)), self.bound)
 
         residuals = kkt_residuals(program, new, lagrangian.penalties(new.g)[0], self.estimates)

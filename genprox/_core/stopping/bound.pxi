@@ -1,0 +1,38 @@
+"""An affine lower bound on f."""
+
+import numpy as np
+
+from libc.math cimport sqrt
+
+
+cdef class Bound:
+    """For convex f and every feasible y, f(y) ≥ value + ⟨subgradient, y − point⟩ − error.
+
+    The subgradient is a combination of those taken within `radius` of the point.
+    """
+
+    cdef readonly double[::1] point, subgradient
+    cdef readonly double value, error, radius
+
+    def __init__(self, point, double value, subgradient, double error, double radius):
+        self.point, self.subgradient = np.array(point, float), np.array(subgradient, float)
+        self.value, self.error, self.radius = value, error, radius
+
+    def restated(self, const double[::1] x, double value):
+        """The subgradient, error and radius of the same bound, written around another point."""
+        cdef int i
+        cdef double step, rise = 0, squared = 0
+        for i in range(x.shape[0]):
+            step = x[i] - self.point[i]
+            rise += self.subgradient[i] * step
+            squared += step * step
+        error = max(self.error + (value - self.value) - rise, 0.0)
+        return to_array(self.subgradient), error, self.radius + sqrt(squared)
+
+
+cdef to_array(const double[::1] vector):
+    """Quicker than np.array, which must first wrap the view in an object."""
+    array = np.empty(vector.shape[0])
+    cdef double[::1] target = array
+    target[:] = vector
+    return array
