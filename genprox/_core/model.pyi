@@ -2,8 +2,8 @@ from collections.abc import Callable
 
 from scipy.sparse import csr_array
 
-from genprox._core.oracle import Oracle
 from genprox._core.base import Arena
+from genprox._core.oracle import Oracle
 from genprox._types import Array
 
 class Kernel:
