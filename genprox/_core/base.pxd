@@ -33,6 +33,14 @@ cdef class Monitor:
     cpdef int check_limit(self) except -1
 
 
+@cython.final
+cdef class Clock:
+    cdef double deadline, work
+
+    cdef int check(self) except -1
+    cdef int spend(self, double work) except -1
+
+
 # Short vectors stay inline, where a call of the BLAS would cost more than the arithmetic.
 
 cdef enum:

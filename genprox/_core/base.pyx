@@ -1,7 +1,8 @@
-"""What all of the core builds on: exits, the iteration count, BLAS and work arrays."""
+"""What all of the core builds on: exits, limits, BLAS and work arrays."""
 
 include "base/exits.pxi"
 include "base/monitor.pxi"
+include "base/clock.pxi"
 include "base/linalg.pxi"
 include "base/arena.pxi"
 include "base/probe.pxi"

@@ -1,3 +1,5 @@
+cimport cython
+
 from genprox._core.metric cimport Curvature, Units, Whitening
 from genprox._core.model cimport Bundle, Locality, Trial
 from genprox._core.oracle cimport Oracle
@@ -52,7 +54,18 @@ cdef class Method:
     cdef int relax(self) except -1
 
 
+@cython.final
+cdef class Plateaus:
+    cdef Bundle bundle
+    cdef bint has_pieces
+    cdef double[::1] factors
+
+    cdef int inspect(self, Trial trial) noexcept nogil
+    cdef bint rein_in(self, const double* step) noexcept nogil
+
+
 cdef class VariableMetric(Method):
+    cdef Plateaus plateaus
     cdef readonly Locality locality
     cdef readonly Units units
     cdef readonly Whitening whitening
@@ -61,9 +74,12 @@ cdef class VariableMetric(Method):
     cdef public double agreement, longest
 
     cdef int adopt(self, Method other) except -1
+    cdef void start_afresh(self) noexcept nogil
     cdef int turn_dense(self) except -1
     cdef bint find_direction(self) except -1
     cdef int search(self) except -1
+    cdef bint failed_badly(self, double promise) noexcept nogil
+    cdef int again(self, double length) noexcept nogil
     cdef double step_factor(self, bint descent) noexcept nogil
     cdef void learn(self, bint descent) noexcept nogil
     cdef void restart(self, const double* slopes) noexcept nogil

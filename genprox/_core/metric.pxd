@@ -30,6 +30,8 @@ cdef class Units:
     cdef double[::1] proposal
 
     cdef bint is_sampling(self) noexcept nogil
+    cdef void sample_afresh(self) noexcept nogil
+    cdef void stop_sampling(self) noexcept nogil
     cdef bint observe(self, const double* g) noexcept nogil
     cdef bint equilibrate(self, const double* slopes, double slack) noexcept nogil
 

@@ -38,6 +38,7 @@ cdef class Metric:
     cdef void apply_transpose(self, const double* g, double* row) noexcept nogil
     cdef bint update(self, const double* a, const double* b) noexcept nogil
     cdef void reset(self, const double* diagonal) noexcept nogil
+    cdef void scale_rows(self, const double* factors) noexcept nogil
     cdef int imitate(self, Metric other) except -1
 
 
@@ -45,10 +46,11 @@ cdef class Metric:
 cdef class Ruler:
     cdef int n
     cdef readonly double[::1] units
-    cdef double[::1] quotient
+    cdef double[::1] origin, quotient
 
     cdef double squared_length(self, const double* step) noexcept nogil
     cdef double weigh(self, const double* step, double* out) noexcept nogil
+    cdef double reach(self, int i, double x) noexcept nogil
 
 
 @cython.final
@@ -168,6 +170,8 @@ cdef class Bundle:
     cdef int move_anchor(self, double weight) except -1
     cdef void set_weight(self, double weight) noexcept nogil
     cdef void set_units(self, const double* units) noexcept nogil
+    cdef void scale_units(self, const double* factors) noexcept nogil
+    cdef void forget_cuts(self) noexcept nogil
     cdef double squared_slope(self) noexcept nogil
     cdef int vacant_row(self) except -1
 
@@ -178,7 +182,7 @@ cdef class Trial:
     cdef Bundle bundle
     cdef double[::1] point, step, penalty_slope
     cdef double gain, slope, error, penalty_error
-    cdef bint blocked
+    cdef bint blocked, is_finite
 
     cdef bint place(self, const double* direction, double length) except -1
     cdef bint jump(self, const double* y) except -1
@@ -191,6 +195,7 @@ cdef class Locality:
     cdef Bundle bundle
     cdef Cuts cuts
     cdef readonly double concavity, tilt
+    cdef bint is_nonconvex
     cdef double[::1] weighed_step, rises
 
     cdef void imitate(self, Locality other) noexcept nogil

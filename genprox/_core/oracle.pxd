@@ -1,4 +1,4 @@
-from genprox._core.base cimport Arena
+from genprox._core.base cimport Arena, Clock
 
 
 cpdef double read_value(object value) except? -1
@@ -12,7 +12,9 @@ cdef class Oracle:
     cdef readonly long long max_calls, calls, evaluations, failures
     cdef long long earlier_calls
     cdef public object differences
-    cdef double deadline
+    cdef readonly Clock clock
+    cdef public double noise
+    cdef readonly double highest_value
     cdef double[::1] point
     cdef readonly double value
     cdef readonly double[::1] values, subgradient
@@ -25,7 +27,6 @@ cdef class Oracle:
     cdef readonly double[::1] best_point
 
     cdef bint evaluate(self, const double* y) except -1
-    cdef int check_interrupts(self) except -1
     cdef object call(self, const double* y)
     cdef void remember(self, double value) noexcept nogil
     cpdef int group_of(self, long long component) noexcept

@@ -1,7 +1,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from genprox._core.base import Arena
+from genprox._core.base import Arena, Clock
 from genprox._types import Array
 
 def real_array(given: object, name: str) -> Array: ...
@@ -11,6 +11,9 @@ def flat_subgradient(subgradient: object, shape: tuple[int, ...], name: str = ..
 
 class Oracle:
     arena: Arena
+    clock: Clock
+    noise: float
+    highest_value: float
     n: int
     groups: int
     calls: int
@@ -36,7 +39,7 @@ class Oracle:
     def __call__(self, y: Array) -> tuple[float, Array | None]: ...
     def make_room(self, component: int, shape: tuple[int, ...]) -> None: ...
     def release(self) -> None: ...
-    def value_at(self, y: Array) -> float: ...
+    def value_at(self, y: Array, is_feasible: bool = True) -> float: ...
 
 class SumOracle(Oracle):
     def __init__(

@@ -1,6 +1,6 @@
 cimport cython
 
-from genprox._core.base cimport Arena
+from genprox._core.base cimport Arena, Clock
 
 
 cdef enum:
@@ -12,6 +12,7 @@ cdef class DualProblem:
     cdef readonly int capacity, simplices
     cdef public int size
     cdef Arena arena
+    cdef Clock clock
     cdef readonly double[:, ::1] gram
     cdef readonly double[::1] linear, weights
     cdef readonly int[::1] simplex
@@ -53,7 +54,7 @@ cdef class ActiveSet:
     cdef double[:, ::1] factor
     cdef double[::1] step, anchor_step
 
-    cpdef bint solve(self) noexcept
+    cpdef bint solve(self) except -1
     cdef void write_row(self, int position) noexcept nogil
     cdef void eliminate_row(self, int position) noexcept nogil
     cdef void refactor(self) noexcept nogil

@@ -1,6 +1,7 @@
 """Chooses the gateway for the kind of function that the user gave."""
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 from genprox._arguments import check_callable, check_choice
@@ -53,5 +54,8 @@ def make_oracle(
         fun = AUTODIFF[jac](fun)
     oracle = Oracle(fun, jac if callable(jac) else None, args, start, *limits)
     if differenced:
-        oracle.differences = FiniteDifferences(oracle.value_at, start.size, region)
+        # The steps keep to the bounds, but may leave the linear constraints.
+        is_feasible = region is None or region.matrix.shape[0] == 0
+        value_at = partial(oracle.value_at, is_feasible=is_feasible)
+        oracle.differences = FiniteDifferences(value_at, start.size, region)
     return oracle

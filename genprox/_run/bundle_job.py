@@ -12,13 +12,13 @@ from genprox._core.stopping import Certificate, Run
 from genprox._problem.oracles import Setting
 from genprox._run.job import Iterate, Job
 from genprox._run.progress import STEP_NAMES, Row
-from genprox._run.result import MESSAGES, Outcome, Status
+from genprox._run.result import Outcome, Status
+from genprox._run.verdict import explain
 from genprox._run.warm_start import WarmStart
 from genprox._storage.checkpoints import Checkpoints
 from genprox._storage.runs import capture
 from genprox._storage.state import State
 
-DIFFERENCE_GAP = 1e-5  # How far a certificate built from finite differences may be off.
 MID_ITERATION = (Status.MAX_CALLS, Status.MAX_TIME)
 
 
@@ -71,19 +71,8 @@ class BundleJob(Job):
 
     def conclude(self, status: Status) -> Outcome:
         x, value, proof = self.run.conclude(status)
-        oracle, region, message = self.oracle, self.setting.region, MESSAGES[status]
-        if oracle.differences is not None:
-            allowed = max(self.tol, DIFFERENCE_GAP) * (1 + abs(value))
-            blurred = status == Status.CONVERGED and oracle.differences.uncertainty(x) > allowed
-            if blurred or status in (Status.WRONG_SUBGRADIENT, Status.NO_PROGRESS):
-                status = Status.NO_PROGRESS
-                message = "Finite differences are too inaccurate to confirm this point. Supply jac."
-        if oracle.failures and status == Status.NO_PROGRESS:
-            message += (
-                f" The oracle was not finite at {oracle.failures} trial points, so x may lie on "
-                "the edge of the function's domain. If so, state that edge as bounds or "
-                "constraints."
-            )
+        oracle, region = self.oracle, self.setting.region
+        status, message = explain(status, oracle, x, value, self.tol)
         fields: dict[str, Any] = {}
         if region is not None:
             multipliers = np.array(proof.multipliers if sum(region.sizes) else [])

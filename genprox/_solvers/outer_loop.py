@@ -67,6 +67,7 @@ class OuterLoop(Job):
             tol=tol,
             qp=self.options.qp,
             maxfev=UNLIMITED,
+            maxtime=self.oracle.clock.remaining(),
             first_share=first_share,
             slopes=self.slopes,
         )

@@ -2,7 +2,7 @@
 
 from libc.math cimport isfinite, sqrt
 
-from genprox._core.base cimport fill
+from genprox._core.base cimport copy, fill
 from genprox._core.model cimport Bundle, Trial
 from genprox._core.oracle cimport Oracle
 
@@ -21,6 +21,7 @@ cdef class Method:
     def __init__(self, Oracle oracle, Subproblem subproblem, Relaxation relaxation):
         self.oracle, self.subproblem, self.relaxation = oracle, subproblem, relaxation
         self.bundle = subproblem.bundle
+        self.bundle.dual.clock = oracle.clock
         self.trial = Trial(oracle, self.bundle)
         self.strictness = self.first_share = 1
 
@@ -30,6 +31,7 @@ cdef class Method:
             if isfinite(self.oracle.value):
                 raise ValueError("the subgradient at x0 is not finite, or too large to square")
             raise ValueError(f"the value of fun at x0 is not finite: it is {self.oracle.value}")
+        copy(bundle.n, x0, &bundle.ruler.origin[0])
         bundle.start(x0, self.oracle)
         self.choose_first_step()
         if bundle.penalty.kernel is not None and self.relaxation.automatic:

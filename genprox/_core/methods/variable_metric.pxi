@@ -22,6 +22,9 @@ cdef double RETREAT = 0.1
 # No step is more than this many times the longest descent step so far.
 cdef double FARTHEST = 1e4
 
+cdef enum:
+    AGAIN = -2  # The metric has changed, and the step is to be found anew.
+
 
 cdef class VariableMetric(Method):
     """`agreement` is the last step's decrease over the one that the model predicted."""
@@ -30,7 +33,7 @@ cdef class VariableMetric(Method):
         Method.__init__(self, oracle, subproblem, relaxation)
         self.locality = Locality(self.bundle)
         self.curvature = Curvature(self.bundle)
-        self.units = Units(self.bundle)
+        self.units, self.plateaus = Units(self.bundle), Plateaus(self.bundle)
         if isinstance(self.bundle.rows.metric, DenseMetric):
             self.whitening = Whitening(self.bundle)
 
@@ -47,7 +50,16 @@ cdef class VariableMetric(Method):
             twin = other
             self.locality.imitate(twin.locality)
             self.units.samples, self.longest = twin.units.samples, twin.longest
+            self.plateaus.has_pieces = twin.plateaus.has_pieces
         return 0
+
+    cdef void start_afresh(self) noexcept nogil:
+        """The centre has moved to where nothing that was learned applies."""
+        self.bundle.forget_cuts()
+        self.bundle.set_units(&self.bundle.ruler.units[0])
+        self.units.sample_afresh()
+        self.locality.concavity = self.longest = 0
+        self.choose_first_step()
 
     cdef int turn_dense(self) except -1:
         """Trade the limited metric for a dense one, on a problem that it has failed to finish."""
@@ -67,15 +79,17 @@ cdef class VariableMetric(Method):
         """What the method has learned besides the model, all of which it can learn again."""
         self.agreement = store.number("agreement", self.agreement)
         self.longest = store.number("longest", self.longest)
-        for part in self.locality, self.units, self.whitening:
+        for part in self.locality, self.units, self.plateaus, self.whitening:
             if part is not None:
                 part.exchange(store)
 
     cdef int iterate(self) except -1:
-        cdef int kind = self.search() if self.find_direction() else Step.SETTLED
-        cdef bint descent = kind == Step.DESCENT
+        cdef int kind = AGAIN
+        while kind == AGAIN:
+            kind = self.search() if self.find_direction() else Step.SETTLED
         if kind == Step.SETTLED:
             return kind
+        cdef bint descent = kind == Step.DESCENT
         self.curvature.measure(&self.oracle.subgradient[0], &self.subproblem.aggregate[0], descent)
         if descent:
             self.longest = max(self.longest, self.bundle.ruler.squared_length(&self.trial.step[0]))
@@ -110,9 +124,18 @@ cdef class VariableMetric(Method):
         cdef double limit = FARTHEST * max(sqrt(self.longest), self.first_length)
         cdef double length = min(1.0, limit / sqrt(self.bundle.ruler.squared_length(direction)))
         cdef double error
+        cdef int footing
         while self.trial.reach(direction, &length):
+            footing = self.plateaus.inspect(self.trial)
+            if footing == Footing.TAMED:
+                return self.again(length)
+            if footing == Footing.OVERSHOT and length * decrease > self.floor:
+                length *= TAME_MOVE
+                continue
             self.agreement = self.trial.gain / (length * decrease)
             error = self.locality.observe(self.trial, length * decrease, self.noise)
+            if self.failed_badly(length * decrease) and self.plateaus.rein_in(&self.trial.step[0]):
+                return self.again(length)
             if self.agreement > DESCENT or self.trial.slope - error > -0.5 * decrease:
                 self.t *= length
                 return Step.DESCENT if self.agreement > DESCENT else Step.NULL_STEP
@@ -120,6 +143,16 @@ cdef class VariableMetric(Method):
                 break
             length *= RETREAT
         return Step.SETTLED
+
+    cdef bint failed_badly(self, double promise) noexcept nogil:
+        """Whether the trial is neither a descent nor the kind of null step that convex f gives."""
+        return self.agreement < DESCENT and (self.locality.is_nonconvex or self.trial.blocked
+                                             or self.trial.error > WILD * promise)
+
+    cdef int again(self, double length) noexcept nogil:
+        self.units.stop_sampling()  # The slopes would only suggest the old units again.
+        self.t *= length
+        return AGAIN
 
     cdef double step_factor(self, bint descent) noexcept nogil:
         cdef double decrease = self.subproblem.decrease

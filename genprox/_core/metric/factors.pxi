@@ -2,7 +2,7 @@
 
 from libc.math cimport sqrt
 
-from genprox._core.base cimport add_outer, add_rows, axpy, copy, fill, row_dots, row_gram
+from genprox._core.base cimport add_outer, add_rows, axpy, copy, fill, row_dots, row_gram, scale
 from genprox._core.model cimport Metric
 
 cdef enum:
@@ -34,6 +34,12 @@ cdef class DenseMetric(Metric):
         fill(self.n * self.n, 0, &self.matrix[0, 0])
         for i in range(self.n):
             self.matrix[i, i] = diagonal[i]
+
+    cdef void scale_rows(self, const double* factors) noexcept nogil:
+        cdef int i
+        Metric.scale_rows(self, factors)
+        for i in range(self.n):
+            scale(self.n, factors[i], &self.matrix[i, 0])
 
     cdef int imitate(self, Metric other) except -1:
         Metric.imitate(self, other)
@@ -78,6 +84,13 @@ cdef class LimitedMetric(Metric):
     cdef void reset(self, const double* diagonal) noexcept nogil:
         Metric.reset(self, diagonal)
         self.count = 0
+
+    cdef void scale_rows(self, const double* factors) noexcept nogil:
+        cdef int i, j
+        Metric.scale_rows(self, factors)
+        for j in range(self.count):
+            for i in range(self.n):
+                self.left[j, i] *= factors[i]
 
     cdef int imitate(self, Metric other) except -1:
         Metric.imitate(self, other)

@@ -2,6 +2,7 @@
 
 from libc.math cimport exp, fabs, log, sqrt
 
+from genprox._core.base cimport fill
 from genprox._core.model cimport Bundle
 
 cdef double NEGLIGIBLE = 1e-14
@@ -24,6 +25,13 @@ cdef class Units:
 
     cdef bint is_sampling(self) noexcept nogil:
         return self.samples < SAMPLES
+
+    cdef void sample_afresh(self) noexcept nogil:
+        self.samples = 0
+        fill(self.bundle.n, 0, &self.slopes[0])
+
+    cdef void stop_sampling(self) noexcept nogil:
+        self.samples = SAMPLES
 
     cdef bint observe(self, const double* g) noexcept nogil:
         """Take one more subgradient into account. Return whether the metric was restarted."""

@@ -40,6 +40,7 @@ cdef class Bundle:
         """Take the centre and the cuts of f from a bundle that is no larger. This one has no Ψ."""
         self.centre.imitate(other.centre)
         self.ruler.units[:] = other.ruler.units
+        self.ruler.origin[:] = other.ruler.origin
         self.cuts.imitate(other.cuts)
         self.pins.imitate(other.pins)
         self.rows.metric.imitate(other.rows.metric)
@@ -58,6 +59,7 @@ cdef class Bundle:
         return 0
 
     cdef int add_constraint(self, int constraint) except -1:
+        self.dual.clock.spend(<double>self.dual.size * self.n)
         cdef int j = self.cuts.append_constraint(self.polyhedron, constraint)
         if self.penalty.kernel is not None:
             self.penalty.linearize(j)
@@ -102,6 +104,22 @@ cdef class Bundle:
         self.rows.metric.reset(units)
         self.cuts.remeasure()
         self.rows.rebuild()
+
+    cdef void scale_units(self, const double* factors) noexcept nogil:
+        """Change the units by these factors, and keep what the metric has learned."""
+        cdef int i
+        for i in range(self.n):
+            self.ruler.units[i] *= factors[i]
+        self.rows.metric.scale_rows(factors)
+        self.cuts.remeasure()
+        self.rows.rebuild()
+
+    cdef void forget_cuts(self) noexcept nogil:
+        """All but the centre's."""
+        cdef int j
+        for j in range(self.dual.size - 1, -1, -1):
+            if self.cuts.distances[j] > 0:
+                self.remove(j)
 
     cdef double squared_slope(self) noexcept nogil:
         """‖Wᵀg‖² for the centre's subgradient g."""

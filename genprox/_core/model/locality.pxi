@@ -17,7 +17,7 @@ cdef class Locality:
 
     `concavity` is the overshoot for each squared unit of length, and `tilt` for each unit of
     `height`, which no change of variables affects. Both stay 0 for convex f, whose cuts then keep
-    their exact linearization errors.
+    their exact linearization errors. They fade, but `is_nonconvex` stays.
     """
 
     def __init__(self, Bundle bundle):
@@ -27,10 +27,12 @@ cdef class Locality:
 
     cdef void imitate(self, Locality other) noexcept nogil:
         self.concavity, self.tilt = other.concavity, other.tilt
+        self.is_nonconvex = other.is_nonconvex
 
     def exchange(self, store):
         self.concavity = store.number("concavity", self.concavity)
         self.tilt = store.number("tilt", self.tilt)
+        self.is_nonconvex = store.count("is_nonconvex", <int>self.is_nonconvex, 1)
 
     cdef double error(self, int j) noexcept nogil:
         """The locality measure α_j."""
@@ -71,7 +73,7 @@ cdef class Locality:
                                                          + fabs(self.cuts.levels[j])):
                     apart = (fabs(self.cuts.totals[j] - trial.oracle.value)
                              + self.cuts.promises[j] + promise) / self.bundle.groups
-                    self.tilt = max(self.tilt, overshoot / apart)
+                    self.tilt, self.is_nonconvex = max(self.tilt, overshoot / apart), True
                     apart = (self.cuts.squared_distances[j] + squared
                              - 2 * dot(n, &self.cuts.offsets[j, 0], &self.weighed_step[0]))
                     if apart > 1e-8 * squared:

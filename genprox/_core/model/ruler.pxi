@@ -1,6 +1,7 @@
-"""Lengths in the variables' own units."""
+"""Lengths in the variables' own units, and how far each variable might have to move."""
 
 cimport cython
+from libc.math cimport fabs
 
 from genprox._core.base cimport Arena, dot, fill
 
@@ -9,6 +10,7 @@ from genprox._core.base cimport Arena, dot, fill
 cdef class Ruler:
     def __init__(self, int n, Arena arena):
         self.n, self.units, self.quotient = n, arena.vector(n), arena.vector(n)
+        self.origin = arena.vector(n)
         fill(n, 1, &self.units[0])
 
     cdef double squared_length(self, const double* step) noexcept nogil:
@@ -26,5 +28,10 @@ cdef class Ruler:
             out[i] = self.quotient[i] / self.units[i]
         return dot(self.n, &self.quotient[0], &self.quotient[0])
 
+    cdef double reach(self, int i, double x) noexcept nogil:
+        """The larger of a variable's size and the distance that it has come from the start."""
+        return max(fabs(x), fabs(x - self.origin[i]))
+
     def exchange(self, store):
+        store.array("start/point", self.origin)
         store.array("metric/units", self.units, positive=True)

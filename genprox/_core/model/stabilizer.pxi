@@ -32,6 +32,12 @@ cdef class Metric:
     cdef void reset(self, const double* diagonal) noexcept nogil:
         copy(self.n, diagonal, &self.diagonal[0])
 
+    cdef void scale_rows(self, const double* factors) noexcept nogil:
+        """W ← diag(factors) W."""
+        cdef int i
+        for i in range(self.n):
+            self.diagonal[i] *= factors[i]
+
     cdef int imitate(self, Metric other) except -1:
         """Become equal to a diagonal metric, or to one of the same kind and size."""
         self.reset(&other.diagonal[0])

@@ -30,6 +30,7 @@ cdef class Trial:
         cdef int i, n = self.bundle.n
         cdef double* x = &self.bundle.centre.point[0]
         cdef double squared
+        self.is_finite = False
         for i in range(n):
             self.point[i] = x[i] + length * direction[i]
         if self.bundle.polyhedron is not None:
@@ -53,7 +54,8 @@ cdef class Trial:
         cdef int n = self.bundle.n
         cdef double* h = &self.penalty_slope[0]
         cdef double fall
-        if not self.oracle.evaluate(&self.point[0]):
+        self.is_finite = self.oracle.evaluate(&self.point[0])
+        if not self.is_finite:
             return False
         self.gain = self.error = self.bundle.centre.value - self.oracle.value
         self.error += dot(n, &self.oracle.subgradient[0], &self.step[0])

@@ -1,16 +1,14 @@
 """The one gateway to the user's function: limits, copies, conversions and the best point."""
 
 from math import prod
-from time import monotonic
 
 import numpy as np
 
 from cpython.buffer cimport PyBUF_STRIDES, PyBuffer_Release, PyObject_GetBuffer
-from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport INFINITY, isfinite
 from libc.string cimport memcpy
 
-from genprox._core.base cimport Arena, Exit, copy, dot
+from genprox._core.base cimport Arena, Clock, Exit, copy, dot
 
 from genprox._core.base import Stop
 
@@ -69,7 +67,7 @@ cdef class Oracle:
     """`fun` returns (value, subgradient), unless `jac` or `differences` is set.
 
     `calls` counts this run's calls of `fun`. `evaluations` counts the points at which a cut was
-    asked for, those of earlier runs included.
+    asked for, those of earlier runs included. `noise` is that of the values, if measured.
 
     A third item in the answer is a primal. Row k of `primals` holds those of group k end to end,
     `width` is the length of the longest row, and `layout[component]` is (group, start, shape).
@@ -78,7 +76,7 @@ cdef class Oracle:
     def __init__(self, fun, jac, args, x0, max_calls, max_time, groups=1):
         self.fun, self.jac, self.args = fun, jac, args
         self.n, self.groups, self.max_calls = x0.size, groups, max_calls
-        self.deadline = monotonic() + max_time
+        self.clock = Clock(max_time)
         self.argument = x0.copy()
         self.point, self.copy_argument = self.argument.ravel(), self.argument.copy
         cdef Arena arena = Arena()
@@ -88,7 +86,7 @@ cdef class Oracle:
         self.subgradient = self.subgradients[0]
         self.best_point = arena.vector(self.n)
         copy(self.n, &self.point[0], &self.best_point[0])
-        self.best_value = INFINITY
+        self.best_value, self.highest_value = INFINITY, -INFINITY
 
     cdef bint evaluate(self, const double* y) except -1:
         """Return whether the value and subgradient at y are finite, and so fit for a cut."""
@@ -101,17 +99,12 @@ cdef class Oracle:
             if self.differences is not None:
                 value = self.value
                 self.read_subgradient(self.differences(self.argument.flatten(), value))
+                self.noise = self.differences.noise
                 self.value = self.values[0] = value
             if dot(self.groups * self.n, g, g) < LARGEST_SQUARED_NORM:
                 return True
         self.failures += 1
         return False
-
-    cdef int check_interrupts(self) except -1:
-        PyErr_CheckSignals()
-        if self.deadline < INFINITY and monotonic() > self.deadline:
-            raise Stop(Exit.MAX_TIME)
-        return 0
 
     def __call__(self, const double[::1] y):
         """The value and a copy of the subgradient, or NaN and None if either is not finite."""
@@ -129,19 +122,23 @@ cdef class Oracle:
         self.evaluations = store.count("progress/evaluations", self.evaluations, least=1)
         self.failures = store.count("progress/failures", self.failures)
         self.best_value = store.number("best/value", self.best_value)
+        self.highest_value = store.number("exact/highest_value", INFINITY if store.is_reading
+                                          else self.highest_value)
         store.array("best/point", self.best_point)
         if self.differences is not None:
             self.differences.exchange(store)
+            self.noise = self.differences.noise
 
-    def value_at(self, const double[::1] y):
+    def value_at(self, const double[::1] y, bint is_feasible=True):
         """Like a call of the object, but without a subgradient by finite differences."""
         self.read(self.call(&y[0]))
-        self.remember(self.value)
+        if is_feasible:
+            self.remember(self.value)
         return self.value
 
     cdef object call(self, const double* y):
         if self.calls:
-            self.check_interrupts()
+            self.clock.check()
         if self.calls >= self.max_calls:
             raise Stop(Exit.MAX_CALLS)
         copy(self.n, y, &self.point[0])
@@ -150,6 +147,7 @@ cdef class Oracle:
         return self.fun(x, *self.args) if self.args else self.fun(x)
 
     cdef void remember(self, double value) noexcept nogil:
+        self.highest_value = max(self.highest_value, value)
         if isfinite(value) and value < self.best_value:
             self.best_value = value
             copy(self.n, &self.point[0], &self.best_point[0])

@@ -30,12 +30,13 @@ cdef class ActiveSet:
         self.step = dual.arena.vector(dual.capacity)
         self.anchor_step = dual.arena.vector(dual.simplices)
 
-    cpdef bint solve(self) noexcept:
+    cpdef bint solve(self) except -1:
         """Return whether the KKT conditions hold at the weights left in the problem."""
         cdef int _pivot, blocker, row, refinements = 0, entered = -1
         self.dual.prepare()
         self.refactor()
         for _pivot in range(10 * self.dual.size + 50):
+            self.dual.clock.spend(3.0 * self.count * self.dual.size)
             if self.count:
                 self.find_newton_step()
                 blocker = self.advance()

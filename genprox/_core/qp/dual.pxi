@@ -5,7 +5,7 @@ import numpy as np
 cimport cython
 from libc.math cimport INFINITY, fabs, sqrt
 
-from genprox._core.base cimport Arena, axpy, copy, dot
+from genprox._core.base cimport Arena, Clock, axpy, copy, dot
 
 # Relative rounding error allowed in a reduced cost: a few ulps of the terms that it sums.
 cdef double ROUNDING = 4e-15
@@ -30,7 +30,7 @@ cdef class DualProblem:
 
     def __init__(self, int capacity, int simplices=1, Arena arena=None):
         self.arena = arena or Arena()
-        self.capacity = capacity
+        self.capacity, self.clock = capacity, Clock()
         self.simplices = simplices
         self.gram = self.arena.matrix(capacity, capacity)
         self.linear = self.arena.vector(capacity)

@@ -42,6 +42,7 @@ cdef class WorkingSet:
                 ridge = max(0.1 * ridge, LEAST_RIDGE)  # The ridge is what holds the step back.
             before = worst
             self.gather()
+            self.dual.clock.spend((<double>self.count) ** 3)
             if not self.improve(ridge):
                 ridge, before = min(1e3 * ridge, 1.0), INFINITY
         return self.dual.worst_violation() <= ACCEPTABLE

@@ -24,7 +24,7 @@ cdef class Certificate(Bound):
     cdef readonly double oldest
     cdef double slope_gap
     cdef bint smooth
-    cdef int rows, width
+    cdef int rows, width, cuts
 
     def __init__(self, Bundle bundle):
         self.rows = 0 if bundle.polyhedron is None else bundle.polyhedron.rows
@@ -51,7 +51,7 @@ cdef class Certificate(Bound):
         cdef double slope_gap, steepness = 0, steepest = 0
         cdef double error = aggregate(bundle, errors, p, sizes)
         for i in range(n):
-            reach = tolerance.reach(i, bundle.centre.point[i])
+            reach = bundle.ruler.reach(i, bundle.centre.point[i])
             steepness += sizes[i] * reach
             sizes[i] = max(sizes[i], tolerance.slopes[i])
             steepest += sizes[i] * reach
@@ -83,12 +83,13 @@ cdef class Certificate(Bound):
             self.read_multipliers(bundle)
         if bundle.cuts.width:
             self.combine_primals(bundle)
-        self.oldest = INFINITY
+        self.oldest, self.cuts = INFINITY, 0
         for j in range(bundle.dual.size):
             if bundle.dual.simplex[j] == CONE:
                 continue
             if bundle.dual.weights[j] > 0 or bundle.cuts.distances[j] == 0:
                 self.radius = max(self.radius, distance(bundle, j))
+                self.cuts += 1
                 self.oldest = min(self.oldest, bundle.cuts.serials[j])
 
     cdef void combine_primals(self, Bundle bundle) noexcept nogil:
@@ -129,6 +130,7 @@ cdef class Certificate(Bound):
         self.radius = store.number("radius", self.radius)
         self.slope_gap = store.number("slope_gap", self.slope_gap)
         self.oldest = store.number("oldest", self.oldest)
+        self.cuts = store.count("cuts", self.cuts, 2 ** 30)
         self.smooth = store.count("smooth", <int>self.smooth, 1)
 
 

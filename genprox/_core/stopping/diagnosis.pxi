@@ -3,7 +3,7 @@
 A certificate is only as good as its cuts, so no run ends in success without this check.
 """
 
-from libc.math cimport fabs, sqrt
+from libc.math cimport fabs
 
 from genprox._core.base cimport Exit, dot
 from genprox._core.model cimport Trial
@@ -23,12 +23,10 @@ cdef int diagnose(Trial trial, Tolerance tolerance, int otherwise) except -1:
     proportion to the length, and curvature or further kinks only on the longer steps.
     """
     cdef int i, steady = 0, n = trial.bundle.n
-    cdef double size, before, excess = 0, length = LONG
+    cdef double before, excess = 0, length = LONG
     cdef double[::1] direction = probe_pattern(n, 0, 1, 1)
     for i in range(n):
-        size = tolerance.reach(i, trial.bundle.centre.point[i])
-        size = size or trial.bundle.ruler.units[i] * tolerance.first_length / sqrt(n)
-        direction[i] = size * (1.5 * direction[i] + 0.1)
+        direction[i] = tolerance.size(trial.bundle, i) * (1.5 * direction[i] + 0.1)
     if (mismatch(trial, &direction[0], LONG, 0) <= 0.5 * tolerance.promise
             and mismatch(trial, &direction[0], -TINY, 0) <= 0.5 * tolerance.promise):
         return otherwise

@@ -66,7 +66,7 @@ cdef class Judge:
     cdef int judge(self, long long iterations) except -2:
         cdef Method method = self.method
         cdef int verdict
-        method.oracle.check_interrupts()
+        method.oracle.clock.check()
         if method.bundle.centre.value <= self.refuted_above:
             verdict = self.try_to_prove()
             if verdict != Exit.REFUTED:
@@ -83,7 +83,8 @@ cdef class Judge:
 
     cdef VariableMetric default_method(self):
         if self.prover is None:
-            self.prover = Prover(self.make_default(), self.tolerance, self.certificate)
+            self.prover = Prover(self.make_default(), self.tolerance, self.certificate,
+                                 self.make_default)
         return self.prover.method
 
     cdef int try_to_prove(self) except -1:
@@ -103,6 +104,11 @@ cdef class Judge:
             self.method.move_anchor(0)
         self.refuted_above = INFINITY
         return 0
+
+    cdef void release(self) noexcept:
+        self.make_default = None
+        if self.prover is not None:
+            self.prover.scrutiny.make_default = None
 
     def exchange(self, store):
         self.mark = store.number("mark", self.mark)

@@ -14,12 +14,11 @@ from genprox._core.base cimport Exit, Monitor, Step
 from genprox._core.methods cimport VariableMetric
 from genprox._core.model cimport Bundle
 
-cdef double LENGTHENING = 4
 cdef double BOLDER = 30
 
 cdef enum:
     GO_ON = -1
-    LENGTHENINGS = 16
+    MOVED = -3  # The centre has gone to a lower point that the method had not found.
     # Stalls that did not tighten the certificate, and what each of them leads to.
     DIAGNOSE = 1
     RESTART = 2
@@ -35,12 +34,15 @@ cdef class Prover:
     cdef VariableMetric method
     cdef Tolerance tolerance
     cdef Certificate certificate
-    cdef double mark, boldness, last_gap
+    cdef Scrutiny scrutiny
+    cdef double mark, boldness, last_gap, refuting_value
     cdef long long marked_at
     cdef int lengthenings, setbacks
 
-    def __init__(self, VariableMetric method, Tolerance tolerance, Certificate certificate):
+    def __init__(self, VariableMetric method, Tolerance tolerance, Certificate certificate,
+                 make_default):
         self.method, self.tolerance, self.certificate = method, tolerance, certificate
+        self.scrutiny = Scrutiny(method, tolerance, make_default)
 
     cdef void start(self) noexcept nogil:
         self.mark, self.marked_at = self.method.bundle.centre.value, self.method.oracle.evaluations
@@ -50,39 +52,73 @@ cdef class Prover:
     cdef int run(self, Monitor monitor, double refuting_value) except -1:
         """Return an Exit: REFUTED as soon as f is below `refuting_value`."""
         cdef VariableMetric method = self.method
-        cdef Tolerance tolerance = self.tolerance
         cdef int kind, verdict = GO_ON
+        self.refuting_value = refuting_value
+        if method.oracle.evaluations == 1 and follow_slopes(method.trial, self.tolerance, True):
+            verdict = self.report(monitor, Step.DESCENT, self.move_to_best_point(Finding.ELSEWHERE))
         while verdict == GO_ON:
             method.floor = self.floor()
-            method.noise = 0.1 * tolerance.promise
+            method.noise = 0.1 * self.tolerance.promise
             kind = method.iterate()
-            if kind == Step.SETTLED:
-                verdict = self.challenge()
-                continue
-            self.lengthenings = 0
-            if kind == Step.DESCENT:
-                tolerance.update(method.bundle)
-                if method.bundle.centre.value < refuting_value:
-                    return Exit.REFUTED
-                if tolerance.has_run_away(method.bundle):
-                    return Exit.UNBOUNDED
-                if method.bundle.centre.value < self.mark - tolerance.aim:
-                    self.start()
-                    if method.may_turn_dense and method.oracle.evaluations > method.bundle.n:
-                        method.turn_dense()
-            if self.method.oracle.evaluations - self.marked_at > self.patience():
-                method.find_direction()
-                verdict = self.recover()
-            if monitor is not None and verdict == GO_ON:
-                monitor.record(kind)
-                monitor.check_limit()
+            verdict = self.challenge() if kind == Step.SETTLED else self.note_step(kind)
+            verdict = self.report(monitor, kind, verdict)
         return verdict
+
+    cdef int report(self, Monitor monitor, int kind, int verdict) except -2:
+        if verdict == MOVED:
+            kind, verdict = Step.DESCENT, self.note_descent()
+        if monitor is not None and verdict == GO_ON and kind != Step.SETTLED:
+            monitor.record(kind)
+            monitor.check_limit()
+        return verdict
+
+    cdef int note_step(self, int kind) except -2:
+        cdef int verdict = self.note_descent() if kind == Step.DESCENT else GO_ON
+        self.lengthenings = 0
+        if verdict == GO_ON and self.method.oracle.evaluations - self.marked_at > self.patience():
+            self.method.find_direction()
+            return self.recover()
+        return verdict
+
+    cdef int note_descent(self) except -2:
+        cdef VariableMetric method = self.method
+        self.tolerance.update(method.bundle)
+        if method.bundle.centre.value < self.refuting_value:
+            return Exit.REFUTED
+        if self.tolerance.has_run_away(method.bundle):
+            return Exit.UNBOUNDED
+        if method.bundle.centre.value < self.mark - self.tolerance.aim:
+            self.start()
+            if method.may_turn_dense and method.oracle.evaluations > method.bundle.n:
+                method.turn_dense()
+        return GO_ON
+
+    cdef int scrutinize(self) except -2:
+        """The centre has a certificate. Accept it, unless a lower point or a fault turns up."""
+        cdef int verdict, finding = self.scrutiny.examine(self.certificate)
+        if finding == Finding.NOTHING:
+            verdict = diagnose(self.method.trial, self.tolerance, Exit.CONVERGED)
+            if verdict != Exit.CONVERGED or not self.scrutiny.has_seen_lower():
+                return verdict
+        return self.move_to_best_point(finding)
+
+    cdef int move_to_best_point(self, int finding) except -2:
+        cdef VariableMetric method = self.method
+        if not (method.trial.jump(&method.oracle.best_point[0]) and method.trial.gain > 0):
+            return diagnose(method.trial, self.tolerance, Exit.NO_PROGRESS)
+        method.locality.is_nonconvex = True
+        method.take_descent_step()
+        if finding == Finding.ELSEWHERE:
+            method.start_afresh()
+            self.tolerance.widen(method.bundle, method.first_length)
+        self.start()
+        return MOVED
 
     cdef int challenge(self) except -2:
         """The method has settled: accept the point, or make the method look farther."""
         cdef VariableMetric method = self.method
         if self.is_proved(self.boldness > 1):
-            return diagnose(method.trial, self.tolerance, Exit.CONVERGED)
+            return self.scrutinize()
         if method.subproblem.decrease > method.floor or self.lengthenings == LENGTHENINGS:
             return self.recover()  # The search failed, or longer steps promise nothing more.
         # Repeats mean that the cuts enclose the centre, and small increases would change nothing.
@@ -122,11 +158,13 @@ cdef class Prover:
         cdef int verdict
         cdef double gap
         if self.is_proved(True):
-            return diagnose(method.trial, self.tolerance, Exit.CONVERGED)
+            return self.scrutinize()
+        if self.boldness == 1 and follow_slopes(method.trial, self.tolerance, False):
+            return self.move_to_best_point(Finding.ELSEWHERE)
         self.boldness *= BOLDER
         self.lengthenings, self.marked_at = 0, self.method.oracle.evaluations
         gap = self.certificate.gap(method.bundle.centre.value, 1)
-        if gap < 0.7 * self.last_gap:
+        if 0 <= gap < 0.7 * self.last_gap:
             self.last_gap = gap
             return GO_ON
         self.setbacks += 1

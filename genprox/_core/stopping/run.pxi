@@ -31,10 +31,10 @@ cdef class Run:
 
     def __init__(self, Method method, Monitor monitor, double tol, make_default):
         self.method, self.monitor = method, monitor
-        self.tolerance = Tolerance(tol, method.bundle)
+        self.tolerance = Tolerance(tol, method.oracle)
         self.certificate = Certificate(method.bundle)
         if method.bundle.penalty.kernel is None:
-            self.prover = Prover(method, self.tolerance, self.certificate)
+            self.prover = Prover(method, self.tolerance, self.certificate, make_default)
         else:
             self.judge = Judge(method, self.tolerance, self.certificate, make_default)
 
@@ -117,8 +117,10 @@ cdef class Run:
 
     def release(self):
         """Let go of the user's objects, which a finished run has no more use for."""
-        if self.judge is not None:
-            self.judge.make_default = None
+        if self.judge is None:
+            self.prover.scrutiny.make_default = None
+        else:
+            self.judge.release()
 
     def exchange(self, store):
         """Write everything that carries over between iterations to `store`, or read it back."""

@@ -2,11 +2,12 @@
 
 from libc.math cimport fabs, sqrt
 
-from genprox._core.base cimport copy
 from genprox._core.model cimport Bundle
+from genprox._core.oracle cimport Oracle
 
 cdef double ROUNDING = 1e-15
 cdef double CAUTION = 1e-3
+cdef double NOISE_RANGE = 15  # In standard deviations: twice what two values may differ by.
 cdef double ROUGH = 5e-5
 # The long, nearly flat valleys of collinear columns end this many times beyond the reach.
 cdef double STRETCH = 1e3
@@ -17,26 +18,30 @@ cdef class Tolerance:
     """Three gaps in f, each a multiple of `scale` = |f| + min(1, how much f varies).
 
     promise   tol · scale, which is what success stands for
-    aim       what the methods work towards: smaller where |f| ≪ 1, as f may be in large units
+    aim       what the methods work towards: smaller where |f| ≪ 1, as f may be in large units,
+              and where f has hardly varied, as the way down may be far longer than the reach
     rough     the bound that a certificate must still prove when a search vouches for the rest
 
     `slopes` holds the largest |g_i| at any centre, which tells the unit of each variable.
     """
 
+    cdef Oracle oracle
     cdef double tol, stretch, first_value, first_variation, first_length
     cdef double scale, aim, promise, rough
-    cdef double[::1] origin
     cdef readonly double[::1] slopes
 
-    def __init__(self, double tol, Bundle bundle):
-        self.tol, self.stretch = tol, STRETCH
-        self.origin = bundle.arena.vector(bundle.n)
-        self.slopes = bundle.arena.vector(bundle.n)
+    def __init__(self, double tol, Oracle oracle):
+        self.tol, self.stretch, self.oracle = tol, STRETCH, oracle
+        self.slopes = oracle.arena.vector(oracle.n)
 
     cdef void start(self, Bundle bundle, double first_length) noexcept nogil:
-        copy(bundle.n, &bundle.centre.point[0], &self.origin[0])
-        self.first_value, self.first_length = bundle.centre.value, first_length
-        self.first_variation = first_length * sqrt(bundle.squared_slope())
+        self.first_value, self.first_variation, self.first_length = bundle.centre.value, 0, 0
+        self.widen(bundle, first_length)
+
+    cdef void widen(self, Bundle bundle, double length) noexcept nogil:
+        """Take in the scales of a first step of this length from the centre."""
+        self.first_length = max(self.first_length, length)
+        self.first_variation = max(self.first_variation, length * sqrt(bundle.squared_slope()))
         self.update(bundle)
 
     cdef void update(self, Bundle bundle) noexcept nogil:
@@ -50,13 +55,24 @@ cdef class Tolerance:
         self.scale = size + min(variation, 1.0)
         # Rounding x alone changes f by this much, so no smaller gap can be told from zero.
         resolution = min(ROUNDING * resolution, 0.1 * ROUGH * self.scale)
-        self.promise = max(self.tol * self.scale, resolution)
-        self.aim = max(self.tol * (size + min(CAUTION * variation, 1.0)), resolution)
+        resolution = max(resolution, self.oracle.noise)
+        self.promise = max(self.tol * self.scale, resolution, NOISE_RANGE * self.oracle.noise)
+        self.aim = self.tol * min(size + min(CAUTION * variation, 1.0), variation / CAUTION)
+        self.aim = max(self.aim, resolution)
         self.rough = max(min(3 * bundle.n * self.promise, ROUGH * self.scale), self.promise)
 
-    cdef double reach(self, int i, double x) noexcept nogil:
-        """How far variable i, now at x, might plausibly still have to move."""
-        return max(fabs(x), fabs(x - self.origin[i]))
+    cdef double size(self, Bundle bundle, int i) noexcept nogil:
+        """The reach or, for a variable that has stayed at 0, its share of the first step."""
+        return (bundle.ruler.reach(i, bundle.centre.point[i])
+                or bundle.ruler.units[i] * self.first_length / sqrt(bundle.n))
+
+    cdef double remoteness(self, Bundle bundle, int j) noexcept nogil:
+        """How far off cut j was made, as the largest share of any variable's size."""
+        cdef int i
+        cdef double largest = 0
+        for i in range(bundle.n):
+            largest = max(largest, fabs(bundle.cuts.offsets[j, i]) / self.size(bundle, i))
+        return largest
 
     cdef bint has_run_away(self, Bundle bundle) noexcept nogil:
         cdef double size = sqrt(bundle.ruler.squared_length(&bundle.centre.point[0]))
@@ -65,7 +81,6 @@ cdef class Tolerance:
                 or size > RUNAWAY * self.first_length)
 
     def exchange(self, store):
-        store.array("start/point", self.origin)
         self.first_value = store.number("start/value", self.first_value)
         self.first_variation = store.number("start/variation", self.first_variation, least=0)
         self.first_length = store.number("start/length", self.first_length, positive=True)

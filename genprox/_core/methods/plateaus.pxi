@@ -1,0 +1,85 @@
+"""Notices a step that has thrown a variable to where it no longer matters.
+
+The model of a fit vanishes or saturates far from its data, and f is flat there. Such a point can
+be lower than the start and is as good as stationary, so a run that accepts it ends there.
+"""
+
+cimport cython
+from libc.math cimport fabs, pow
+
+from genprox._core.model cimport Bundle, Trial
+
+cdef double VANISHED = 1e-4  # A slope that has fallen to this share of the centre's.
+# Moves beyond the first share of a variable's reach are suspect, and are cut back to the second.
+cdef double BOLD_MOVE = 0.5
+cdef double TAME_MOVE = 0.25
+# A parabola gains half of what its first slope predicts by the time that it is flat.
+cdef double EARLY_FLAT = 0.2
+# After a bad step, a move of this many reaches loses this share of its orders of magnitude.
+cdef double FLUNG = 30
+cdef double REINED = 0.7
+
+cdef enum Footing:
+    SOUND
+    OVERSHOT  # The step as a whole was too long.
+    TAMED  # The metric has been shrunk for the variables at fault.
+
+
+@cython.final
+cdef class Plateaus:
+    """`has_pieces` says that slopes turn to exactly 0 as a matter of course, as in a maximum."""
+
+    def __init__(self, Bundle bundle):
+        self.bundle, self.factors = bundle, bundle.arena.vector(bundle.n)
+
+    cdef int inspect(self, Trial trial) noexcept nogil:
+        """Return the Footing of the trial point."""
+        cdef int i, unchanged = 0, n = self.bundle.n
+        cdef double* before = &self.bundle.centre.subgradient[0]
+        cdef double* after = &trial.oracle.subgradient[0]
+        cdef double* step = &trial.step[0]
+        cdef double reach, steepness = 0, remaining = 0, predicted = 0
+        cdef bint lost = False, found = False, blamed = False
+        for i in range(n):
+            lost |= after[i] == 0 and before[i] != 0
+            found |= before[i] == 0 and after[i] != 0
+            unchanged += after[i] == before[i] != 0
+        self.has_pieces |= lost and (found or unchanged > 1)
+        for i in range(n):
+            predicted -= before[i] * step[i]
+            steepness += fabs(before[i] * step[i])
+            remaining += fabs(after[i] * step[i])
+            self.factors[i] = 1
+            if fabs(after[i]) < VANISHED * fabs(before[i]) and (after[i] or not self.has_pieces):
+                reach = self.bundle.ruler.reach(i, self.bundle.centre.point[i])
+                if 0 < BOLD_MOVE * reach < fabs(step[i]):
+                    self.factors[i], blamed = TAME_MOVE * reach / fabs(step[i]), True
+        if blamed:
+            self.bundle.scale_units(&self.factors[0])
+            return Footing.TAMED
+        if (remaining < VANISHED * steepness and not self.has_pieces
+                and fabs(trial.gain) < EARLY_FLAT * predicted):
+            return Footing.OVERSHOT
+        self.has_pieces |= lost
+        return Footing.SOUND
+
+    cdef bint rein_in(self, const double* step) noexcept nogil:
+        """After a step that failed badly, shrink the units of the variables that it flung afar.
+
+        A unit that was guessed from a small slope can be wrong by many orders of magnitude, but
+        so can the start. Return whether there were any such variables.
+        """
+        cdef int i
+        cdef double reach
+        cdef bint blamed = False
+        for i in range(self.bundle.n):
+            reach = self.bundle.ruler.reach(i, self.bundle.centre.point[i])
+            self.factors[i] = 1
+            if 0 < FLUNG * reach < fabs(step[i]):
+                self.factors[i], blamed = pow(reach / fabs(step[i]), REINED), True
+        if blamed:
+            self.bundle.scale_units(&self.factors[0])
+        return blamed
+
+    def exchange(self, store):
+        self.has_pieces = store.count("has_pieces", <int>self.has_pieces, 1)

@@ -1,0 +1,184 @@
+"""Tries the directions that no nearby subgradient has shown.
+
+From a symmetric start every subgradient respects the symmetry, and so does every step, right up to
+a maximum or a saddle. A fixed pattern is stripped of all that the cuts span, and f is probed along
+the rest. The new subgradient is stripped off in turn. On a quadratic these are the residuals of
+MINRES, which cannot shrink to nothing without meeting any negative curvature that there is.
+"""
+
+import numpy as np
+
+from libc.math cimport fabs, sqrt
+
+from genprox._core.base cimport axpy, dot, scale
+from genprox._core.model cimport Bundle, Trial
+from genprox._core.qp cimport CONE
+
+from genprox._core.base import probe_pattern
+
+# Shares of each variable's size: how far off a cut may have been made, and the length of a probe.
+cdef double NEARBY = 0.3
+cdef double PROBE_LENGTH = 1e-3
+cdef double NOVEL = 1e-6  # A smaller new share of a vector may be rounding.
+cdef double REMNANT = 0.03  # Any one direction's part of the pattern is about 20 times this.
+
+cdef enum:
+    MOST_SPANNED = 300
+    MOST_PROBES = 12
+    MOST_KINKS = 2
+    SHORTENINGS = 3
+
+
+cdef class Saddles:
+    """Works in units of `sizes`, which are 0 for the variables that are to stay put.
+
+    `is_flat` says that the search ended on a `direction` along which the slope did not change.
+    """
+
+    cdef Trial trial
+    cdef Bundle bundle
+    cdef Tolerance tolerance
+    cdef int n, spanned
+    cdef bint is_flat
+    cdef double[:, ::1] basis
+    cdef double[::1] sizes, rest, direction, aggregate, magnitudes
+
+    def __init__(self, Trial trial, Tolerance tolerance):
+        self.trial, self.bundle, self.tolerance = trial, trial.bundle, tolerance
+        self.n = self.bundle.n
+        cdef int most = min(self.n, min(self.bundle.dual.size, <int>MOST_SPANNED) + MOST_PROBES)
+        cdef double[:, ::1] block = np.empty((most + 5, self.n))
+        self.sizes, self.direction, self.aggregate = block[0], block[1], block[2]
+        self.magnitudes, self.basis = block[3], block[4:]
+
+    cdef bint find_descent(self) except -1:
+        """Return whether f has been found lower than at the centre by more than the aim."""
+        aggregate(self.bundle, &self.bundle.cuts.errors[0], &self.aggregate[0], &self.magnitudes[0])
+        # Variables that never had a slope go first, as they would be lost among many others.
+        if 0 < self.choose_variables(True) < self.n and self.search():
+            return True
+        return self.choose_variables(False) > 0 and self.search()
+
+    cdef int choose_variables(self, bint only_slopeless) except -1:
+        """Set the sizes and the pattern, and return how many variables take part."""
+        cdef int i, count = 0
+        cdef double x, size, below, above, pressure
+        self.rest = probe_pattern(self.n)
+        for i in range(self.n):
+            x, size = self.bundle.centre.point[i], self.tolerance.size(self.bundle, i)
+            self.rest[i] += 0.5 if self.rest[i] > 0 else -0.5
+            if only_slopeless and (self.tolerance.slopes[i] or self.magnitudes[i]):
+                size = 0
+            elif self.bundle.polyhedron is not None:
+                below = x - self.bundle.polyhedron.lower[i]
+                above = self.bundle.polyhedron.upper[i] - x
+                if min(below, above) < PROBE_LENGTH * size:
+                    self.rest[i] = fabs(self.rest[i]) * (1 if below < above else -1)
+                    pressure = self.aggregate[i] * self.rest[i] * size
+                    if below + above == 0 or pressure > self.tolerance.aim:
+                        size = 0
+            self.sizes[i] = size
+            self.rest[i] *= size > 0
+            count += size > 0
+        return count
+
+    cdef bint search(self) except -1:
+        cdef int probe, kinks = 0
+        cdef double bend, length = PROBE_LENGTH
+        self.is_flat = False
+        self.span_nearby_rows()
+        for probe in range(MOST_PROBES):
+            if kinks == MOST_KINKS or not self.aim_along_rest():
+                break
+            if probe == 0:
+                if self.try_other_scales(&length):
+                    return True
+            elif self.falls(length):
+                return True
+            if not self.trial.is_finite:
+                break
+            bend = length * self.trial.slope
+            kinks += -self.trial.gain > 0.9 * bend > 0
+            if not self.span(&self.trial.oracle.subgradient[0]):
+                self.is_flat = fabs(self.trial.gain) < self.tolerance.promise
+                break
+        return False
+
+    cdef bint try_other_scales(self, double* length) except -1:
+        """The first probe. Unless f rises as a parabola does, also look closer and backwards."""
+        cdef int i, _shortening
+        cdef bint is_sized = True
+        for i in range(self.n):
+            if self.sizes[i] and not self.bundle.ruler.reach(i, self.bundle.centre.point[i]):
+                is_sized = False
+        if self.falls(length[0]):
+            return True
+        for _shortening in range(0 if is_sized else SHORTENINGS):
+            if self.is_parabolic(length[0]) or self.trial.is_finite and self.trial.gain == 0:
+                break
+            length[0] *= PROBE_LENGTH
+            if self.falls(length[0]):
+                return True
+        if self.is_parabolic(length[0]):
+            return False
+        scale(self.n, -1, &self.direction[0])
+        return self.falls(length[0])
+
+    cdef bint is_parabolic(self, double length) noexcept nogil:
+        cdef double bend = length * self.trial.slope
+        return self.trial.is_finite and fabs(self.trial.gain + 0.5 * bend) < 0.1 * bend
+
+    cdef bint falls(self, double length) except -1:
+        cdef double* direction = &self.direction[0]
+        if not (self.trial.place(direction, length) and self.trial.evaluate(direction)):
+            return False
+        return stride_on(self.trial, direction, length, self.tolerance.aim)
+
+    cdef bint aim_along_rest(self) noexcept nogil:
+        """Return False if next to nothing is left of the pattern."""
+        cdef int i
+        cdef double largest = 0
+        if dot(self.n, &self.rest[0], &self.rest[0]) < REMNANT * REMNANT:
+            return False
+        for i in range(self.n):
+            largest = max(largest, fabs(self.rest[i]))
+        for i in range(self.n):
+            self.direction[i] = self.sizes[i] * self.rest[i] / largest
+        return True
+
+    cdef void span_nearby_rows(self) noexcept nogil:
+        """Those in use come first, in case that there is no room for all."""
+        cdef int j
+        cdef double* weights = &self.bundle.dual.weights[0]
+        self.spanned = 0
+        for j in range(self.bundle.dual.size):
+            if weights[j] > 0:
+                self.span_if_nearby(j)
+        for j in range(self.bundle.dual.size):
+            if weights[j] == 0 and self.bundle.dual.simplex[j] != CONE:
+                self.span_if_nearby(j)
+
+    cdef void span_if_nearby(self, int j) noexcept nogil:
+        if self.spanned < min(self.n, <int>MOST_SPANNED):
+            if self.tolerance.remoteness(self.bundle, j) < NEARBY:
+                self.span(&self.bundle.cuts.subgradients[j, 0])
+
+    cdef bint span(self, const double* slope) noexcept nogil:
+        """Extend the basis by this vector, and strip that off the pattern. Return if it is new."""
+        cdef int i, k
+        cdef double* new = &self.basis[self.spanned, 0]
+        cdef double whole, left
+        if self.spanned == self.basis.shape[0] - 1:
+            return False
+        for i in range(self.n):
+            new[i] = slope[i] * self.sizes[i]
+        whole = sqrt(dot(self.n, new, new))
+        for k in range(self.spanned):
+            axpy(self.n, -dot(self.n, new, &self.basis[k, 0]), &self.basis[k, 0], new)
+        left = sqrt(dot(self.n, new, new))
+        if not left > NOVEL * whole:
+            return False
+        scale(self.n, 1 / left, new)
+        axpy(self.n, -dot(self.n, new, &self.rest[0]), new, &self.rest[0])
+        self.spanned += 1
+        return True

@@ -1,0 +1,83 @@
+"""Looks for a lower point than one that has a certificate, which proves it only if f is convex."""
+
+import numpy as np
+
+from genprox._core.methods cimport VariableMetric
+from genprox._core.model cimport Centre
+
+# Differences give slopes to some seven digits, so a direction that looks flat is tried this many
+# times the reach away.
+cdef double FAR_ALONG = 1e6
+
+cdef enum Finding:
+    NOTHING
+    LOWER  # A lower point close by.
+    ELSEWHERE  # A lower point at which nothing that was learned applies.
+
+
+cdef class Scrutiny:
+    """Whatever it finds is the oracle's best point. `make_default()` gives a second method."""
+
+    cdef VariableMetric method
+    cdef Tolerance tolerance
+    cdef object make_default
+
+    def __init__(self, VariableMetric method, Tolerance tolerance, make_default):
+        self.method, self.tolerance, self.make_default = method, tolerance, make_default
+
+    cdef int examine(self, Certificate certificate) except -1:
+        cdef Saddles saddles
+        if self.has_seen_lower():
+            return Finding.LOWER
+        if self.finds_unseen_slope() or follow_slopes(self.method.trial, self.tolerance, False):
+            return Finding.ELSEWHERE
+        saddles = Saddles(self.method.trial, self.tolerance)
+        if saddles.find_descent():
+            return Finding.ELSEWHERE
+        if saddles.is_flat and self.method.oracle.differences is not None:
+            if self.falls_far_along(saddles.direction):
+                return Finding.ELSEWHERE
+        if deserves_retrial(self.method, self.tolerance, certificate.smooth):
+            if self.falls_in_retrial(certificate.cuts):
+                return Finding.LOWER
+        return Finding.NOTHING
+
+    cdef bint has_seen_lower(self) noexcept nogil:
+        return (self.method.oracle.best_value
+                < self.method.bundle.centre.value - self.tolerance.promise)
+
+    cdef bint finds_unseen_slope(self) except -1:
+        cdef Centre centre = self.method.bundle.centre
+        if self.method.oracle.differences is not None:
+            self.method.oracle.differences.look_farther(np.array(centre.point), centre.value)
+        return self.has_seen_lower()
+
+    cdef bint falls_in_retrial(self, int cuts) except -1:
+        """The search gets twice the cuts that the certificate took, within a third of the run."""
+        cdef VariableMetric second = self.second_method()
+        cdef double aim = self.tolerance.aim
+        if not retry(second, self.tolerance, FIRST_PROMISE * aim, second.bundle.centre.value - aim,
+                     min(2 * cuts, second.oracle.evaluations // 3) + SPARE_TRIALS):
+            return False
+        self.method.bundle.forget_cuts()
+        self.method.t = second.t
+        return True
+
+    cdef bint falls_far_along(self, double[::1] flat) except -1:
+        """That far off, the direction has left the valley, so the search must get back into it."""
+        cdef VariableMetric second
+        cdef double sign, value = self.method.bundle.centre.value
+        for sign in 1.0, -1.0:
+            second = self.second_method()
+            if second.trial.place(&flat[0], sign * FAR_ALONG) and second.trial.evaluate(&flat[0]):
+                second.move_centre()
+                if retry(second, self.tolerance, abs(second.oracle.value - value),
+                         value - self.tolerance.rough, 2 * SPARE_TRIALS):
+                    return True
+        return False
+
+    cdef VariableMetric second_method(self):
+        cdef VariableMetric second = self.make_default()
+        second.adopt(self.method)
+        second.units.stop_sampling()
+        return second

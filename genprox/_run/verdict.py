@@ -1,0 +1,48 @@
+"""Corrects a status, and its message, for what is known about the oracle."""
+
+from genprox._core.oracle import Oracle
+from genprox._run.result import MESSAGES, Status
+from genprox._types import Array
+
+DIFFERENCE_GAP = 1e-5  # How far a certificate built from finite differences may be off.
+UNCONFIRMED = (Status.WRONG_SUBGRADIENT, Status.NO_PROGRESS, Status.NOISY)
+
+
+def explain(
+    status: Status, oracle: Oracle, x: Array, value: float, tol: float
+) -> tuple[Status, str]:
+    message = MESSAGES[status]
+    if status is Status.CONVERGED and oracle.calls > 1 and oracle.highest_value == value:
+        message = (
+            "The function is flat as far as can be seen: no call gave a higher value than this. "
+            "If it should vary, look for rounding or saturation in it, or start elsewhere."
+        )
+    elif oracle.differences is not None:
+        status, message = _explain_differences(status, oracle, x, 1 + abs(value), tol)
+    if oracle.failures and status is Status.NO_PROGRESS:
+        message += (
+            f" The oracle was not finite at {oracle.failures} trial points, so x may lie on the "
+            "edge of the function's domain. If so, state that edge as bounds or constraints."
+        )
+    return status, message
+
+
+def _explain_differences(
+    status: Status, oracle: Oracle, x: Array, scale: float, tol: float
+) -> tuple[Status, str]:
+    is_blurred = oracle.differences.uncertainty(x) > max(tol, DIFFERENCE_GAP) * scale
+    is_sound = not is_blurred and oracle.noise <= tol * scale
+    if not (status in UNCONFIRMED or (status is Status.CONVERGED and not is_sound)):
+        return status, MESSAGES[status]
+    if oracle.noise > 1e-3 * tol * scale:
+        return Status.NOISY, (
+            f"The function's values carry noise or rounding of about {oracle.noise:.0e}. x is as "
+            "good as finite differences of them allow, but cannot be confirmed to the tolerance. "
+            "Compute in float64, or raise tol."
+        )
+    if status is Status.NOISY:
+        return status, MESSAGES[status]
+    return (
+        Status.NO_PROGRESS,
+        "Finite differences are too inaccurate to confirm this point. Supply jac.",
+    )
