@@ -1,12 +1,25 @@
 """Checks of arguments and options, with messages that name the cause."""
 
+import inspect
 import math
+import sys
 from collections.abc import Collection
 from difflib import get_close_matches
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
+
+from genprox._types import Function
+
+if sys.version_info >= (3, 14):
+    from annotationlib import Format
+
+    def signature(function: Function) -> inspect.Signature:
+        """Annotations are evaluated on demand, and may name what was never imported."""
+        return inspect.signature(function, annotation_format=Format.STRING)
+else:
+    signature = inspect.signature
 
 
 def unknown_name(what: str, name: object, known: Collection[str]) -> str:

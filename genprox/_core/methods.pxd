@@ -61,7 +61,8 @@ cdef class Plateaus:
     cdef double[::1] factors
 
     cdef int inspect(self, Trial trial) noexcept nogil
-    cdef bint rein_in(self, const double* step) noexcept nogil
+    cdef bint rein_in(self, Trial trial, double promise, double usual_length,
+                      bint is_nonconvex) noexcept nogil
 
 
 cdef class VariableMetric(Method):
@@ -78,7 +79,6 @@ cdef class VariableMetric(Method):
     cdef int turn_dense(self) except -1
     cdef bint find_direction(self) except -1
     cdef int search(self) except -1
-    cdef bint failed_badly(self, double promise) noexcept nogil
     cdef int again(self, double length) noexcept nogil
     cdef double step_factor(self, bint descent) noexcept nogil
     cdef void learn(self, bint descent) noexcept nogil

@@ -1,15 +1,19 @@
 """Reads bounds and constraints in the forms that SciPy accepts."""
 
+import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
+from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, OptimizeWarning
 from scipy.sparse import csr_array, issparse
 
-from genprox._arguments import check_callable, check_choice
+from genprox._arguments import check_callable, check_choice, signature
 from genprox._core.oracle import real_array
+from genprox._problem.autodiff import AUTODIFF
 from genprox._types import Array, Function
+
+DIFFERENCE_NAMES = ("2-point", "3-point", "cs")  # SciPy's names. All mean the one scheme here.
 
 
 class Linear(NamedTuple):
@@ -34,7 +38,7 @@ def read_limits(lower: Any, upper: Any, shape: tuple[int, ...], name: str) -> tu
     for given, missing in (lower, -np.inf), (upper, np.inf):
         entries = np.asarray(given)
         if entries.dtype == object:
-            entries = np.where(np.equal(entries, np.array(None)), missing, entries)
+            entries = np.reshape([_number(e, missing) for e in entries.flat], entries.shape)
         limit = real_array(entries, f"limits of {name}")
         if np.isnan(limit).any():
             raise ValueError(f"the limits of {name} hold NaN: write None or inf for no limit")
@@ -52,12 +56,20 @@ def read_limits(lower: Any, upper: Any, shape: tuple[int, ...], name: str) -> tu
     return flat[0], flat[1]
 
 
+def _number(limit: Any, missing: float) -> Any:
+    if isinstance(limit, np.ndarray) and limit.size == 1:
+        limit = limit.item()
+    return missing if limit is None else limit
+
+
 def read_bounds(bounds: Any, shape: tuple[int, ...]) -> tuple[Array, Array]:
     if bounds is None:
         return read_limits(-np.inf, np.inf, shape, "bounds")
     if isinstance(bounds, Bounds):
         return read_limits(bounds.lb, bounds.ub, shape, "bounds")
     pairs = np.array(list(bounds) if isinstance(bounds, Iterable) else bounds, dtype=object)
+    if pairs.ndim == 3 and pairs.shape[1:] == (2, 1):  # Limits that are arrays of one element.
+        pairs = pairs[..., 0]
     if pairs.ndim < 2 or pairs.shape[-1] != 2:
         raise ValueError("bounds must be a Bounds object, or a (low, high) pair for each variable")
     return read_limits(pairs[..., 0], pairs[..., 1], shape, "bounds")
@@ -86,6 +98,13 @@ def _read_one(given: Any, n: int, name: str) -> Linear | Nonlinear:
     if isinstance(given, LinearConstraint):
         return _read_linear(given, n, name)
     if isinstance(given, NonlinearConstraint):
+        if np.any(given.keep_feasible):
+            warnings.warn(
+                f"keep_feasible of {name} is ignored: fun is also called where nonlinear "
+                "constraints do not hold. Only bounds and linear constraints are always kept.",
+                OptimizeWarning,
+                stacklevel=2,
+            )
         return _read_nonlinear(given.fun, given.jac, (), (given.lb, given.ub), name)
     if not isinstance(given, Mapping):
         raise TypeError(
@@ -101,8 +120,25 @@ def _read_one(given: Any, n: int, name: str) -> Linear | Nonlinear:
 
 def _read_nonlinear(fun: Any, jac: Any, args: Any, limits: tuple[Any, Any], name: str) -> Nonlinear:
     check_callable(f"the fun of {name}", fun)
-    args = tuple(args) if isinstance(args, tuple | list) else (args,)
+    args = _read_arguments(fun, args)
+    if isinstance(jac, str):
+        check_choice(f"jac of {name}", jac, [*AUTODIFF, *DIFFERENCE_NAMES])
+        if jac in AUTODIFF:
+            fun, jac = AUTODIFF[jac].constraint(fun)
     return Nonlinear(fun, jac if callable(jac) else None, args, *limits)
+
+
+def _read_arguments(fun: Function, args: Any) -> tuple[Any, ...]:
+    """SciPy unpacks any sequence. An array stays whole here, if `fun` can take it so."""
+    if isinstance(args, tuple | list):
+        return tuple(args)
+    try:
+        signature(fun).bind(None, args)
+    except TypeError:
+        return tuple(args) if np.iterable(args) else (args,)
+    except ValueError:  # Some built-ins have no signature.
+        pass
+    return (args,)
 
 
 def _read_linear(given: Any, n: int, name: str) -> Linear:

@@ -19,6 +19,8 @@ START_MARGIN = 1e-6  # Projection keeps this share of the start's distance from 
 
 
 class FeasibleSet:
+    moved_start = False  # Whether x0 had to be projected onto it.
+
     def __init__(
         self,
         bounds: Any,

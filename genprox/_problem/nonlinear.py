@@ -7,6 +7,7 @@ import numpy as np
 from scipy.sparse import issparse
 from scipy.sparse.linalg import LinearOperator
 
+from genprox._core.base import NotFinite
 from genprox._core.oracle import real_array
 from genprox._problem.constraints import Nonlinear, read_limits
 from genprox._problem.differences import FiniteDifferences
@@ -27,7 +28,7 @@ class Sides:
         for k, constraint in constraints.items():
             values = self._call(k, start.ravel())
             if not np.isfinite(values).all():
-                raise ValueError(f"the value of constraint {k} at x0 is not finite")
+                raise NotFinite(f"the value of constraint {k} at x0 is not finite")
             limits = read_limits(
                 constraint.lower, constraint.upper, values.shape, f"constraint {k}"
             )

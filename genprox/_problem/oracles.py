@@ -51,7 +51,7 @@ def make_oracle(
             raise ValueError("a Sum's components return their own subgradients: leave jac out")
         return SumOracle(fun._rounds(args), start, *limits, len(fun.components), groups)
     if isinstance(jac, str) and jac in AUTODIFF:
-        fun = AUTODIFF[jac](fun)
+        fun = AUTODIFF[jac].oracle(fun)
     oracle = Oracle(fun, jac if callable(jac) else None, args, start, *limits)
     if differenced:
         # The steps keep to the bounds, but may leave the linear constraints.

@@ -45,4 +45,6 @@ def restrict(problem: Problem, domain: tuple[float, float]) -> tuple[Problem, Fe
         return problem, None
     shape = problem.start.shape
     region = FeasibleSet(problem.bounds, linear, domain, shape)
-    return problem._replace(start=region.nearest(problem.start.ravel()).reshape(shape)), region
+    start = region.nearest(problem.start.ravel()).reshape(shape)
+    region.moved_start = not np.array_equal(start, problem.start)
+    return problem._replace(start=start), region

@@ -12,6 +12,7 @@ from genprox._core.oracle import real_array
 from genprox._types import Array, Function
 
 Round = Callable[[Array], list[Any]]
+PIECE = 4_000_000  # Bytes. Dask warns of any one submission that is much larger.
 
 
 class Sum:
@@ -54,7 +55,15 @@ def _answer(component: Function, x: Array, args: tuple[Any, ...]) -> Any:
     answer = component(x.copy(), *args)
     if not isinstance(answer, tuple | list):
         return answer
-    return [item.copy() if isinstance(item, np.ndarray | list) else item for item in answer]
+    return [item if isinstance(item, float | None) else _private(item) for item in answer]
+
+
+def _private(item: Any) -> Any:
+    try:
+        array = np.asarray(item)
+    except (TypeError, ValueError):
+        return item  # The gateway says what is wrong with it.
+    return item if array.dtype == object and array.ndim == 0 else array.copy()
 
 
 def _in_order(pending: Iterable[Any]) -> list[Any]:
@@ -89,23 +98,33 @@ def _gather(futures: Sequence[Any]) -> list[Any]:
 
 
 def _dask_rounds(components: Sequence[Function], args: tuple[Any, ...], client: Any) -> Round:
-    """Load each component on a worker once.
-
-    Loading is a task rather than a scatter, so that Dask can repeat it if that worker is lost.
-    """
-    import dask.config
-    from distributed.protocol import pickle as dask_pickle
-
-    dumps: Function = dask_pickle.dumps
-    with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1 PB"}):
-        shared = client.submit(pickle.loads, dumps(args), pure=False)
-        loaded = client.map(pickle.loads, [dumps(c) for c in components], pure=False)
+    """Load each component on a worker once, and x once for each round."""
+    shared, loaded = _send(client, args), [_send(client, component) for component in components]
 
     def run(x: Array) -> list[Any]:
-        futures = client.map(_answer, loaded, x=x, args=shared, pure=False)
+        futures = client.map(_answer, loaded, x=_send(client, x), args=shared, pure=False)
         try:
             return list(client.gather(futures))
         except Exception:
             return _gather(futures)  # One by one, to learn which component it was.
+        except BaseException:
+            client.cancel(futures)
+            raise
 
     return run
+
+
+def _send(client: Any, thing: Any) -> Any:
+    """By tasks rather than a scatter, so that Dask can repeat them if a worker is lost."""
+    from distributed.protocol import pickle as dask_pickle
+
+    dumps: Function = dask_pickle.dumps
+    data = dumps(thing)
+    pieces = [data[at : at + PIECE] for at in range(0, len(data), PIECE)]
+    if len(pieces) > 1:
+        pieces = [client.submit(bytes, piece, pure=False) for piece in pieces]
+    return client.submit(_load, *pieces, pure=False)
+
+
+def _load(*pieces: bytes) -> Any:
+    return pickle.loads(b"".join(pieces))

@@ -10,6 +10,7 @@ import numpy as np
 from genprox._core.base import Monitor, Step, Stop
 from genprox._core.stopping import Certificate, Run
 from genprox._problem.oracles import Setting
+from genprox._problem.start import start_inside
 from genprox._run.job import Iterate, Job
 from genprox._run.progress import STEP_NAMES, Row
 from genprox._run.result import Outcome, Status
@@ -87,7 +88,7 @@ class BundleJob(Job):
         self.run.release()
 
     def _solve(self) -> Status:
-        self.run.start(self.setting.start.reshape(-1))
+        start_inside(self.run.start, self.setting.start.reshape(-1), self.setting.region)
         return Status(self.run.solve())
 
     def _resume(self, warm_start: WarmStart) -> Status:

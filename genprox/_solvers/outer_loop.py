@@ -60,7 +60,12 @@ class OuterLoop(Job):
             self.step()
 
     def solve_inner(
-        self, fun: Function, tol: float, first_share: float = 1e-3, callback: Function | None = None
+        self,
+        fun: Function,
+        tol: float,
+        first_share: float = 1e-3,
+        callback: Function | None = None,
+        start: Array | None = None,
     ) -> Result:
         """Minimize from x by the default method. A short first step keeps it in the same basin."""
         solver = InnerSolver(
@@ -73,7 +78,12 @@ class OuterLoop(Job):
         )
         bounds = None if self.region is None else self.region.as_bounds()
         inner = solver.minimize(
-            fun, self.x, jac=True, bounds=bounds, constraints=self.linear, callback=callback
+            fun,
+            self.x if start is None else start,
+            jac=True,
+            bounds=bounds,
+            constraints=self.linear,
+            callback=callback,
         )
         if inner.status in (Status.MAX_CALLS, Status.MAX_TIME):  # These are the outer oracle's.
             raise Stop(inner.status)

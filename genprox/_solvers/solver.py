@@ -1,6 +1,7 @@
 """What every solver object shares: the ways of calling it."""
 
 import dataclasses
+import sys
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import Any
@@ -11,6 +12,7 @@ from genprox._problem import regularizers
 from genprox._problem.constraints import read_constraints
 from genprox._problem.problem import Problem, read_start
 from genprox._problem.regularizers import Regularizer
+from genprox._problem.sums import Sum
 from genprox._solvers.options import Options, merge_settings
 from genprox._types import Function, Jacobian, Result
 
@@ -61,6 +63,8 @@ class Solver(Options, ABC):
         """The custom-method protocol of `scipy.optimize.minimize`. Hessians are not used."""
         if type(fun).__name__ == "MemoizeJac":  # SciPy's cache would hide a Sum or a primal.
             fun, jac = vars(fun)["fun"], True
+        elif jac is None and "torch" in sys.modules and not isinstance(fun, Sum):
+            fun = _explaining_lost_jac(fun)
         return self.minimize(
             fun,
             x0,
@@ -75,3 +79,24 @@ class Solver(Options, ABC):
 
     @abstractmethod
     def _solve(self, problem: Problem) -> Result: ...
+
+
+def _explaining_lost_jac(fun: Function) -> Function:
+    """SciPy turns jac="torch" into None, so a function of tensors gets an array and fails."""
+    has_worked = False
+
+    def explained(x: Any, *args: Any) -> Any:
+        nonlocal has_worked
+        try:
+            answer = fun(x, *args)
+        except (TypeError, AttributeError) as error:
+            if has_worked:
+                raise
+            raise TypeError(
+                f'fun failed on a NumPy array: {error}. If you gave jac="torch", note that '
+                "scipy.optimize.minimize does not pass it on. Call genprox.minimize instead."
+            ) from error
+        has_worked = True
+        return answer
+
+    return explained

@@ -25,6 +25,8 @@ LOOSE, LOOSE_PASSES = 0.1, 20
 TIGHT, TIGHT_PASSES = 1e-10, 200
 # EM can creep, so a step counts as the last only when its decrease is far below the tolerance.
 SETTLED = 1e-5
+REVIVING = 1.001
+ROUNDING = 1e-14
 
 
 def fit(
@@ -97,13 +99,19 @@ class KullbackLoop(OuterLoop):
         else:
             slack, most = (LOOSE, LOOSE_PASSES) if automatic else (TIGHT, TIGHT_PASSES)
             point = self.stepper.step(self.centre, weight, slack, 0.1 * SETTLED * promise, most)
-        if point.value <= before:  # Only rounding can make it otherwise.
+        # A component with next to no weight can grow for many steps before the likelihood shows it.
+        is_reviving = not automatic and (np.abs(target) > REVIVING * np.abs(self.x)).any()
+        if is_reviving and weight <= 1 and not point.value < before:
+            point = self._evaluate(target) or point
+        ceiling = before + is_reviving * ROUNDING * abs(before)
+        if has_moved := point.value <= ceiling and point is not self.centre:
             self._move(point)
         self.record(weight, self.bound)
         # After this many passes, the default method's exact handling of bounds wins.
         slow = automatic and self.oracle.calls > 50 + 2 * self.x.size
-        if slow or before - self.value <= SETTLED * promise:
-            self._judge(promise, stuck=self.value == before)
+        settled = before - self.value <= SETTLED * promise and not (is_reviving and has_moved)
+        if slow or settled:
+            self._judge(promise, stuck=self.value >= before)
 
     def _long_step(self, weight: float) -> Pass:
         """For λ > 1 a blend of statistics can be invalid, so the default method takes the step."""

@@ -10,7 +10,7 @@ from scipy.special import xlogy
 from genprox._core.oracle import real_array
 from genprox._types import Array
 
-EMPTY = 1e-14  # A component with this share of the data has none, to rounding.
+EMPTY = 1e-290  # EM can revive a component with any share of the data that has not underflowed.
 
 
 class Collapse(Exception):

@@ -9,7 +9,7 @@ import numpy as np
 
 from genprox._problem.feasible_set import FeasibleSet
 from genprox._types import Array
-from genprox.em._model import Model
+from genprox.em._model import Collapse, Model
 
 MEMORY = 10
 BOUNDARY = 0.1  # A trial keeps this share of its distance from a bound, where EM would stick.
@@ -32,6 +32,7 @@ class View(NamedTuple):
     value: float
     gradient: Array
     move: Array
+    target: Array  # Where the move ends. Adding it to x would round a tiny weight to 0.
 
 
 class Stepper:
@@ -65,7 +66,7 @@ class Stepper:
             there = self._search(here, direction) if len(views) > 1 else None
             if there is None:
                 views, self.passes = deque([here], views.maxlen), deque([here.data], views.maxlen)
-                there = self._try(here.data.x + here.move)
+                there = self._try(here.target)
             if there is None or not there.value < here.value:
                 break
             views.append(there)
@@ -77,11 +78,16 @@ class Stepper:
         value, gradient = self.model.surrogate(data.x, statistics)
         target = self.model.maximize((1 - weight) * data.statistics + weight * statistics)
         value = (1 - weight) * data.value + weight * value
-        return View(data, value, (1 - weight) * data.gradient + weight * gradient, target - data.x)
+        return View(
+            data, value, (1 - weight) * data.gradient + weight * gradient, target - data.x, target
+        )
 
     def _try(self, y: Array) -> View | None:
         data = self.evaluate(y)
-        return data and self._view(data)
+        try:
+            return data and self._view(data)
+        except Collapse:  # A trial's fault, which EM itself may never have come near.
+            return None
 
     def _search(self, here: View, direction: Array) -> View | None:
         length = 1.0

@@ -135,8 +135,8 @@ def test_limited_metric_turns_dense_on_a_long_run_and_resumes():
         return genprox.minimize(problem.oracle, problem.x0[:510], jac=True, options=options)
 
     first = solve(maxiter=560)
-    assert "method.bundle.metric.matrix" in first.state._contents[1]
-    assert "method.bundle.metric.matrix" not in solve(maxiter=400).state._contents[1]
+    assert "metric/matrix" in first.state._contents.arrays
+    assert "metric/matrix" not in solve(maxiter=400).state._contents.arrays
     assert solve(maxiter=20, warm_start=first.state).fun == solve(maxiter=580).fun
 
 

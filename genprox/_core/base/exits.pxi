@@ -3,3 +3,7 @@
 
 class Stop(Exception):
     """Unwinds a run from any depth. Its one argument is the Exit."""
+
+
+class NotFinite(ValueError):
+    """A run cannot begin, since f or a constraint is not finite at its start."""

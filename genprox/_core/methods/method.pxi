@@ -6,6 +6,8 @@ from genprox._core.base cimport copy, fill
 from genprox._core.model cimport Bundle, Trial
 from genprox._core.oracle cimport Oracle
 
+from genprox._core.base import NotFinite
+
 # Less than 1, so as not to land on the origin, where symmetric functions have a saddle or a peak.
 cdef double FIRST_STEP = 0.8
 
@@ -29,8 +31,8 @@ cdef class Method:
         cdef Bundle bundle = self.bundle
         if not self.oracle.evaluate(x0):
             if isfinite(self.oracle.value):
-                raise ValueError("the subgradient at x0 is not finite, or too large to square")
-            raise ValueError(f"the value of fun at x0 is not finite: it is {self.oracle.value}")
+                raise NotFinite("the subgradient at x0 is not finite, or too large to square")
+            raise NotFinite(f"the value of fun at x0 is not finite: it is {self.oracle.value}")
         copy(bundle.n, x0, &bundle.ruler.origin[0])
         bundle.start(x0, self.oracle)
         self.choose_first_step()

@@ -15,6 +15,7 @@ cdef double BOLD_MOVE = 0.5
 cdef double TAME_MOVE = 0.25
 # A parabola gains half of what its first slope predicts by the time that it is flat.
 cdef double EARLY_FLAT = 0.2
+cdef double PARABOLIC = 0.01  # A gain this close to a parabola's is that of a good Newton step.
 # After a bad step, a move of this many reaches loses this share of its orders of magnitude.
 cdef double FLUNG = 30
 cdef double REINED = 0.7
@@ -38,7 +39,7 @@ cdef class Plateaus:
         cdef double* before = &self.bundle.centre.subgradient[0]
         cdef double* after = &trial.oracle.subgradient[0]
         cdef double* step = &trial.step[0]
-        cdef double reach, steepness = 0, remaining = 0, predicted = 0
+        cdef double reach, steepness = 0, remaining = 0, predicted = 0, trailing = 0
         cdef bint lost = False, found = False, blamed = False
         for i in range(n):
             lost |= after[i] == 0 and before[i] != 0
@@ -47,6 +48,7 @@ cdef class Plateaus:
         self.has_pieces |= lost and (found or unchanged > 1)
         for i in range(n):
             predicted -= before[i] * step[i]
+            trailing += after[i] * step[i]
             steepness += fabs(before[i] * step[i])
             remaining += fabs(after[i] * step[i])
             self.factors[i] = 1
@@ -54,7 +56,7 @@ cdef class Plateaus:
                 reach = self.bundle.ruler.reach(i, self.bundle.centre.point[i])
                 if 0 < BOLD_MOVE * reach < fabs(step[i]):
                     self.factors[i], blamed = TAME_MOVE * reach / fabs(step[i]), True
-        if blamed:
+        if blamed and fabs(trial.gain - 0.5 * (predicted - trailing)) > PARABOLIC * predicted:
             self.bundle.scale_units(&self.factors[0])
             return Footing.TAMED
         if (remaining < VANISHED * steepness and not self.has_pieces
@@ -63,20 +65,29 @@ cdef class Plateaus:
         self.has_pieces |= lost
         return Footing.SOUND
 
-    cdef bint rein_in(self, const double* step) noexcept nogil:
-        """After a step that failed badly, shrink the units of the variables that it flung afar.
+    cdef bint rein_in(self, Trial trial, double promise, double usual_length,
+                      bint is_nonconvex) noexcept nogil:
+        """After a step that failed, shrink the units of variables that it flung far to no purpose.
 
-        A unit that was guessed from a small slope can be wrong by many orders of magnitude, but
-        so can the start. Return whether there were any such variables.
+        A unit that was guessed from a small slope can be wrong by many orders of magnitude, but so
+        can the start. So a variable is only blamed if it spoilt the step, or if f has shown itself
+        nonconvex and ignores it out there. Return whether any was.
         """
         cdef int i
-        cdef double reach
+        cdef double reach, move, after, harm
         cdef bint blamed = False
         for i in range(self.bundle.n):
             reach = self.bundle.ruler.reach(i, self.bundle.centre.point[i])
-            self.factors[i] = 1
-            if 0 < FLUNG * reach < fabs(step[i]):
-                self.factors[i], blamed = pow(reach / fabs(step[i]), REINED), True
+            move, self.factors[i] = trial.step[i], 1
+            # A move that is long only because the metric has learned a valley is no fault.
+            if 0 < FLUNG * reach < min(fabs(move), usual_length * self.bundle.ruler.units[i]):
+                after = trial.oracle.subgradient[i] * move
+                harm = fabs(after - self.bundle.centre.subgradient[i] * move)
+                if harm > FLUNG * promise:
+                    self.factors[i] = max(pow(reach / fabs(move), REINED), promise / harm)
+                elif is_nonconvex and (trial.blocked or fabs(after) < VANISHED * promise):
+                    self.factors[i] = pow(reach / fabs(move), REINED)
+                blamed |= self.factors[i] < 1
         if blamed:
             self.bundle.scale_units(&self.factors[0])
         return blamed

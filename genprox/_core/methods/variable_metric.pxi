@@ -134,7 +134,8 @@ cdef class VariableMetric(Method):
                 continue
             self.agreement = self.trial.gain / (length * decrease)
             error = self.locality.observe(self.trial, length * decrease, self.noise)
-            if self.failed_badly(length * decrease) and self.plateaus.rein_in(&self.trial.step[0]):
+            if self.agreement < DESCENT and self.plateaus.rein_in(
+                    self.trial, length * decrease, self.first_length, self.locality.is_nonconvex):
                 return self.again(length)
             if self.agreement > DESCENT or self.trial.slope - error > -0.5 * decrease:
                 self.t *= length
@@ -143,11 +144,6 @@ cdef class VariableMetric(Method):
                 break
             length *= RETREAT
         return Step.SETTLED
-
-    cdef bint failed_badly(self, double promise) noexcept nogil:
-        """Whether the trial is neither a descent nor the kind of null step that convex f gives."""
-        return self.agreement < DESCENT and (self.locality.is_nonconvex or self.trial.blocked
-                                             or self.trial.error > WILD * promise)
 
     cdef int again(self, double length) noexcept nogil:
         self.units.stop_sampling()  # The slopes would only suggest the old units again.

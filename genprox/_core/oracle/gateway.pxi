@@ -183,7 +183,7 @@ cdef class Oracle:
         primal = answer[2] if len(answer) == 3 else None
         if primal is not None:
             primal = real_array(primal, "primal")
-            if self.evaluations == 1:
+            if self.evaluations == self.failures + 1:  # The first finite answer.
                 self.make_room(component, primal.shape)
         place = self.layout.get(component) if self.layout is not None else None
         before, now = place and place[2], None if primal is None else primal.shape

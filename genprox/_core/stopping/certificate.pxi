@@ -115,6 +115,10 @@ cdef class Certificate(Bound):
         """How far `value` can be above f's minimum within `stretch` times the reach."""
         return self.error + value - self.value + stretch * self.slope_gap
 
+    cdef bint is_strict(self, Bundle bundle, Tolerance tolerance) noexcept nogil:
+        """Whether it proves the aim far beyond the reach."""
+        return self.gap(bundle.centre.value, tolerance.stretch) <= tolerance.aim
+
     cdef void discard(self) noexcept nogil:
         self.slope_gap = INFINITY
 

@@ -13,6 +13,7 @@ from genprox._core.base import probe_pattern
 # Step lengths, as shares of each variable's reach.
 cdef double LONG = 1e-4
 cdef double TINY = 1e-12
+cdef double BOUNDED = 0.03
 
 
 cdef int diagnose(Trial trial, Tolerance tolerance, int otherwise) except -1:
@@ -20,10 +21,12 @@ cdef int diagnose(Trial trial, Tolerance tolerance, int otherwise) except -1:
 
     Over a short step, f changes by an amount between what the slopes at the two ends predict,
     kinks included. Noise breaks this by the same amount at every length, a wrong subgradient in
-    proportion to the length, and curvature or further kinks only on the longer steps.
+    proportion to the length, and curvature or further kinks only on the longer steps. A term
+    that is lost to rounding acts like a wrong subgradient on short steps, but its error is bounded.
     """
     cdef int i, steady = 0, n = trial.bundle.n
-    cdef double before, excess = 0, length = LONG
+    cdef double before, at_long = 0, excess = 0, length = LONG
+    cdef double in_proportion
     cdef double[::1] direction = probe_pattern(n, 0, 1, 1)
     for i in range(n):
         direction[i] = tolerance.size(trial.bundle, i) * (1.5 * direction[i] + 0.1)
@@ -37,9 +40,13 @@ cdef int diagnose(Trial trial, Tolerance tolerance, int otherwise) except -1:
         before, excess = excess, mismatch(trial, &direction[0], length, 0.01)
         if excess == 0:
             return otherwise
+        at_long = at_long or excess
         steady = steady + 1 if 0.05 * before < excess < 0.2 * before else 0
         length *= 0.1
-    return Exit.WRONG_SUBGRADIENT if steady >= 2 else otherwise
+    if steady < 2:
+        return otherwise
+    in_proportion = excess * LONG / (10 * length)
+    return Exit.WRONG_SUBGRADIENT if at_long > BOUNDED * in_proportion else Exit.NOISY
 
 
 cdef double mismatch(Trial trial, const double* direction, double length, double slack) except -1:

@@ -54,7 +54,8 @@ cdef class Prover:
         cdef VariableMetric method = self.method
         cdef int kind, verdict = GO_ON
         self.refuting_value = refuting_value
-        if method.oracle.evaluations == 1 and follow_slopes(method.trial, self.tolerance, True):
+        if (method.oracle.evaluations == method.oracle.failures + 1
+                and follow_slopes(method.trial, self.tolerance, True)):
             verdict = self.report(monitor, Step.DESCENT, self.move_to_best_point(Finding.ELSEWHERE))
         while verdict == GO_ON:
             method.floor = self.floor()
@@ -95,18 +96,16 @@ cdef class Prover:
 
     cdef int scrutinize(self) except -2:
         """The centre has a certificate. Accept it, unless a lower point or a fault turns up."""
-        cdef int verdict, finding = self.scrutiny.examine(self.certificate)
-        if finding == Finding.NOTHING:
-            verdict = diagnose(self.method.trial, self.tolerance, Exit.CONVERGED)
-            if verdict != Exit.CONVERGED or not self.scrutiny.has_seen_lower():
-                return verdict
-        return self.move_to_best_point(finding)
+        cdef int finding, verdict = diagnose(self.method.trial, self.tolerance, Exit.CONVERGED)
+        if verdict != Exit.CONVERGED:
+            return verdict
+        finding = self.scrutiny.examine(self.certificate)
+        return verdict if finding == Finding.NOTHING else self.move_to_best_point(finding)
 
     cdef int move_to_best_point(self, int finding) except -2:
         cdef VariableMetric method = self.method
         if not (method.trial.jump(&method.oracle.best_point[0]) and method.trial.gain > 0):
             return diagnose(method.trial, self.tolerance, Exit.NO_PROGRESS)
-        method.locality.is_nonconvex = True
         method.take_descent_step()
         if finding == Finding.ELSEWHERE:
             method.start_afresh()
@@ -128,12 +127,11 @@ cdef class Prover:
 
     cdef bint is_proved(self, bint stalled) noexcept nogil:
         """After a stall, the failed search counts as evidence and a rough bound will do."""
-        cdef double value = self.method.bundle.centre.value
         self.certificate.offer(self.method.bundle, &self.method.subproblem.errors[0],
                                self.tolerance)
         if stalled and self.setbacks >= self.wariness():
             return self.is_roughly_proved()
-        return self.certificate.gap(value, self.tolerance.stretch) <= self.tolerance.aim
+        return self.certificate.is_strict(self.method.bundle, self.tolerance)
 
     cdef double floor(self) noexcept nogil:
         """Steps that promise more than the rough bound cannot help to prove it, only refute it."""

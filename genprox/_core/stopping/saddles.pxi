@@ -25,6 +25,7 @@ cdef double REMNANT = 0.03  # Any one direction's part of the pattern is about 2
 cdef enum:
     MOST_SPANNED = 300
     MOST_PROBES = 12
+    VALLEY_PROBES = 40
     MOST_KINKS = 2
     SHORTENINGS = 3
 
@@ -46,7 +47,7 @@ cdef class Saddles:
     def __init__(self, Trial trial, Tolerance tolerance):
         self.trial, self.bundle, self.tolerance = trial, trial.bundle, tolerance
         self.n = self.bundle.n
-        cdef int most = min(self.n, min(self.bundle.dual.size, <int>MOST_SPANNED) + MOST_PROBES)
+        cdef int most = min(self.n, min(self.bundle.dual.size, <int>MOST_SPANNED) + VALLEY_PROBES)
         cdef double[:, ::1] block = np.empty((most + 5, self.n))
         self.sizes, self.direction, self.aggregate = block[0], block[1], block[2]
         self.magnitudes, self.basis = block[3], block[4:]
@@ -58,6 +59,26 @@ cdef class Saddles:
         if 0 < self.choose_variables(True) < self.n and self.search():
             return True
         return self.choose_variables(False) > 0 and self.search()
+
+    cdef bint follow_valley(self) except -1:
+        """At a smooth point, strip the slope itself of all that curvature explains, and follow it.
+
+        What is left points down a valley so flat that its slope was small within the reach.
+        """
+        cdef int i, _probe
+        cdef double* g = &self.bundle.centre.subgradient[0]
+        self.choose_variables(False)
+        for i in range(self.n):
+            self.rest[i] = -g[i] * self.sizes[i]
+        self.span_nearby_rows(g)
+        for _probe in range(min(<long long>VALLEY_PROBES, self.trial.oracle.evaluations // 4)):
+            if not self.aim_along_rest(self.tolerance.aim / self.tolerance.stretch ** 2):
+                break
+            if self.falls(PROBE_LENGTH):
+                return True
+            if not (self.trial.is_finite and self.span(&self.trial.oracle.subgradient[0], g)):
+                break
+        return False
 
     cdef int choose_variables(self, bint only_slopeless) except -1:
         """Set the sizes and the pattern, and return how many variables take part."""
@@ -86,9 +107,9 @@ cdef class Saddles:
         cdef int probe, kinks = 0
         cdef double bend, length = PROBE_LENGTH
         self.is_flat = False
-        self.span_nearby_rows()
+        self.span_nearby_rows(NULL)
         for probe in range(MOST_PROBES):
-            if kinks == MOST_KINKS or not self.aim_along_rest():
+            if kinks == MOST_KINKS or not self.aim_along_rest(REMNANT):
                 break
             if probe == 0:
                 if self.try_other_scales(&length):
@@ -99,7 +120,7 @@ cdef class Saddles:
                 break
             bend = length * self.trial.slope
             kinks += -self.trial.gain > 0.9 * bend > 0
-            if not self.span(&self.trial.oracle.subgradient[0]):
+            if not self.span(&self.trial.oracle.subgradient[0], NULL):
                 self.is_flat = fabs(self.trial.gain) < self.tolerance.promise
                 break
         return False
@@ -134,11 +155,11 @@ cdef class Saddles:
             return False
         return stride_on(self.trial, direction, length, self.tolerance.aim)
 
-    cdef bint aim_along_rest(self) noexcept nogil:
+    cdef bint aim_along_rest(self, double negligible) noexcept nogil:
         """Return False if next to nothing is left of the pattern."""
         cdef int i
         cdef double largest = 0
-        if dot(self.n, &self.rest[0], &self.rest[0]) < REMNANT * REMNANT:
+        if dot(self.n, &self.rest[0], &self.rest[0]) <= negligible * negligible:
             return False
         for i in range(self.n):
             largest = max(largest, fabs(self.rest[i]))
@@ -146,35 +167,39 @@ cdef class Saddles:
             self.direction[i] = self.sizes[i] * self.rest[i] / largest
         return True
 
-    cdef void span_nearby_rows(self) noexcept nogil:
+    cdef void span_nearby_rows(self, const double* base) noexcept nogil:
         """Those in use come first, in case that there is no room for all."""
         cdef int j
         cdef double* weights = &self.bundle.dual.weights[0]
         self.spanned = 0
         for j in range(self.bundle.dual.size):
             if weights[j] > 0:
-                self.span_if_nearby(j)
+                self.span_if_nearby(j, base)
         for j in range(self.bundle.dual.size):
             if weights[j] == 0 and self.bundle.dual.simplex[j] != CONE:
-                self.span_if_nearby(j)
+                self.span_if_nearby(j, base)
 
-    cdef void span_if_nearby(self, int j) noexcept nogil:
+    cdef void span_if_nearby(self, int j, const double* base) noexcept nogil:
         if self.spanned < min(self.n, <int>MOST_SPANNED):
             if self.tolerance.remoteness(self.bundle, j) < NEARBY:
-                self.span(&self.bundle.cuts.subgradients[j, 0])
+                if self.bundle.dual.simplex[j] == CONE:
+                    base = NULL
+                self.span(&self.bundle.cuts.subgradients[j, 0], base)
 
-    cdef bint span(self, const double* slope) noexcept nogil:
-        """Extend the basis by this vector, and strip that off the pattern. Return if it is new."""
+    cdef bint span(self, const double* slope, const double* base) noexcept nogil:
+        """Extend the basis by slope − base, and strip that off the rest. Return if it is new."""
         cdef int i, k
         cdef double* new = &self.basis[self.spanned, 0]
+        cdef double* old
         cdef double whole, left
         if self.spanned == self.basis.shape[0] - 1:
             return False
         for i in range(self.n):
-            new[i] = slope[i] * self.sizes[i]
+            new[i] = (slope[i] if base == NULL else slope[i] - base[i]) * self.sizes[i]
         whole = sqrt(dot(self.n, new, new))
-        for k in range(self.spanned):
-            axpy(self.n, -dot(self.n, new, &self.basis[k, 0]), &self.basis[k, 0], new)
+        for k in range(2 * self.spanned):  # Twice over, as once leaves too much rounding.
+            old = &self.basis[k % self.spanned, 0]
+            axpy(self.n, -dot(self.n, new, old), old, new)
         left = sqrt(dot(self.n, new, new))
         if not left > NOVEL * whole:
             return False

@@ -11,7 +11,7 @@ cdef double FAR_ALONG = 1e6
 
 cdef enum Finding:
     NOTHING
-    LOWER  # A lower point close by.
+    LOWER  # A lower point, from which the method goes on as it was.
     ELSEWHERE  # A lower point at which nothing that was learned applies.
 
 
@@ -37,10 +37,14 @@ cdef class Scrutiny:
         if saddles.is_flat and self.method.oracle.differences is not None:
             if self.falls_far_along(saddles.direction):
                 return Finding.ELSEWHERE
+        if (certificate.smooth and self.method.bundle.groups == 1
+                and not certificate.is_strict(self.method.bundle, self.tolerance)
+                and saddles.follow_valley()):
+            return Finding.LOWER
         if deserves_retrial(self.method, self.tolerance, certificate.smooth):
             if self.falls_in_retrial(certificate.cuts):
                 return Finding.LOWER
-        return Finding.NOTHING
+        return Finding.LOWER if self.has_seen_lower() else Finding.NOTHING
 
     cdef bint has_seen_lower(self) noexcept nogil:
         return (self.method.oracle.best_value
@@ -60,7 +64,7 @@ cdef class Scrutiny:
                      min(2 * cuts, second.oracle.evaluations // 3) + SPARE_TRIALS):
             return False
         self.method.bundle.forget_cuts()
-        self.method.t = second.t
+        self.method.t, self.method.locality.is_nonconvex = second.t, True
         return True
 
     cdef bint falls_far_along(self, double[::1] flat) except -1:

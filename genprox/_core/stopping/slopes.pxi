@@ -24,7 +24,10 @@ cdef enum:
 
 
 cdef bint follow_slopes(Trial trial, Tolerance tolerance, bint at_start) except -1:
-    """Return whether f has been found lower than at the centre by enough to go on from there."""
+    """Return whether f has been found lower than at the centre by enough to go on from there.
+
+    At the start, this is worth its calls only if most variables are too small to matter.
+    """
     cdef Bundle bundle = trial.bundle
     cdef double[::1] direction
     cdef double* g = &bundle.centre.subgradient[0]
@@ -32,7 +35,7 @@ cdef bint follow_slopes(Trial trial, Tolerance tolerance, bint at_start) except 
     cdef int i
     slopes = [(fabs(g[i]), i) for i in range(bundle.n)
               if is_unexplored(bundle, tolerance, i) and (bundle.centre.point[i] or not at_start)]
-    if not slopes:
+    if not slopes or (at_start and 2 * len(slopes) < bundle.n):
         return False
     direction = np.empty(bundle.n)
     for _, i in sorted(slopes, reverse=True)[:MOST_SLOPES]:

@@ -1,14 +1,16 @@
 """Example 2 of the report: minimize the penalized Lagrangian, then move the multipliers."""
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from genprox._core.base import Stop
+from genprox._core.base import NotFinite, Stop
 from genprox._problem.constraints import Nonlinear
 from genprox._problem.nonlinear import Sides
 from genprox._problem.problem import Problem
+from genprox._problem.start import start_inside
 from genprox._run.job import Iterate
 from genprox._run.result import Outcome, Status, bound_of
 from genprox._solvers.multipliers.dual import Dual
@@ -20,6 +22,7 @@ from genprox._solvers.multipliers.stopping import StoppingTest, kkt_residuals
 from genprox._solvers.options import Options
 from genprox._solvers.outer_loop import OuterLoop
 from genprox._solvers.sizes import DENSE_UP_TO
+from genprox._types import Array, Function, Result
 
 LATER_FIRST_SHARE = 1e-2  # After the first step, x is near the next one's solution.
 VERDICTS = (Status.CONVERGED, Status.INFEASIBLE, Status.UNBOUNDED)
@@ -30,19 +33,20 @@ class MultiplierLoop(OuterLoop):
         super().__init__(options, problem)
         self.constraint_count, self.penalty = len(problem.constraints), penalty
         nonlinear = {k: c for k, c in enumerate(problem.constraints) if isinstance(c, Nonlinear)}
-        self.sides = Sides(nonlinear, self.x.reshape(self.shape), self.region)
+        self.x, self.sides = start_inside(
+            lambda x: (x, Sides(nonlinear, x.reshape(self.shape), self.region)), self.x, self.region
+        )
         self.program = Program(self.oracle, self.sides, options.tol)
         self.point = Point(self.x, self.sides(self.x), math.inf, None)
         self.estimates = np.zeros(self.point.g.size)
         self.linear_multipliers = [np.zeros(item.lower.size) for item in self.linear]
         exact = self.oracle.differences is None and not self.sides.differenced
         can_polish = exact and self.x.size <= DENSE_UP_TO
+        self.is_cautious = False  # Whether a long first step has already gone astray.
         self.test = StoppingTest(options.tol, self.relaxation.automatic, can_polish)
 
     def start(self) -> None:
-        start = self.program.at(self.x, self.point.g)
-        if start.slope is None:
-            raise ValueError("the value or the subgradient of fun at x0 is not finite")
+        self.first = start = start_inside(self._usable_point, self.x, self.region)
         self._move(start)
         self.program.measure_scales(start, self.region)
         multiplicative = self.penalty.is_multiplicative(self.sides.equality)
@@ -54,7 +58,7 @@ class MultiplierLoop(OuterLoop):
 
         # x ← argmin f(x) + λ Σ pᵢ φ*(gᵢ(x) / λ)
         lagrangian = Lagrangian(program, self.penalty, dual.multipliers, dual.weights_for(k), old)
-        first_share = LATER_FIRST_SHARE if k > 1 else 1.0
+        first_share = LATER_FIRST_SHARE if k > 1 or self.is_cautious else 1.0
         inner = self.solve_inner(lagrangian, test.inner_tol, first_share, lagrangian.forget_higher)
         new = lagrangian.point(inner.x)
         if inner.status == Status.UNBOUNDED:
@@ -91,23 +95,45 @@ class MultiplierLoop(OuterLoop):
     def _move(self, point: Point) -> None:
         self.point, self.x, self.value = point, point.x, point.value
 
+    def _usable_point(self, x: Array) -> Point:
+        point = self.program.at(x)
+        if point.slope is None or not np.isfinite(point.g).all():
+            raise NotFinite("the value or the subgradient of fun at x0 is not finite")
+        return point
+
     def _stiffen(self, far: Point) -> None:
         """The Lagrangian is unbounded: either the problem is, or the penalty is too weak."""
-        feasible = self.program.violation(far.g) <= max(float(np.abs(far.x).max()), 1.0)
-        if feasible or not self.test.may_stiffen():
+        if self.program.is_feasible_to_scale(far):
             self._seek_feasibility()
             self._move(far)
             raise Stop(Status.UNBOUNDED)
+        if not self.test.may_stiffen():
+            self._seek_feasibility()
+            raise Stop(Status.NO_PROGRESS)
         self.dual.stiffen()
+        self.is_cautious = True
 
     def _seek_feasibility(self) -> None:
-        if self.program.violation(self.point.g) <= 1:
+        """From x, and failing that from the start. One feasible point refutes INFEASIBLE."""
+        program = self.program
+        if program.violation(self.point.g) <= 1:
             return
-        x, stuck = seek_feasibility(self.program, lambda f, tol: self.solve_inner(f, tol, 1.0))
-        if stuck or self.relaxation.automatic:
-            self._move(self.program.at(x))
-        if stuck:
-            raise Stop(Status.INFEASIBLE)
+        x, stuck = seek_feasibility(program, partial(self._solve_from, self.x))
+        if stuck and not program.has_feasible_point():
+            program.at(seek_feasibility(program, partial(self._solve_from, self.first.x))[0])
+        if stuck and program.best is not None and program.has_feasible_point():
+            # A soft penalty has let x into a trap.
+            self._move(program.best)
+            self.dual.stiffen()
+            self.is_cautious = True
+            self.test.infeasible_steps = 0
+        elif stuck or self.relaxation.automatic:
+            self._move(program.at(x))
+            if stuck:
+                raise Stop(Status.INFEASIBLE)
+
+    def _solve_from(self, x: Array, fun: Function, tol: float) -> Result:
+        return self.solve_inner(fun, tol, 1.0, start=x)
 
     def _fields(self, point: Point) -> dict[str, Any]:
         combined, linear = self.sides.combine(self.estimates), iter(self.linear_multipliers)

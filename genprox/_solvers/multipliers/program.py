@@ -12,6 +12,7 @@ from genprox._problem.nonlinear import Sides
 from genprox._types import Array
 
 PROBE = 1e-3
+TO_SCALE = 1e-6
 LEAST_TOL = 1e-13
 
 
@@ -67,3 +68,15 @@ class Program:
 
     def violation(self, g: Array) -> float:
         return float(self.violations(g).max(initial=0))
+
+    def has_feasible_point(self) -> bool:
+        return self.best is not None and self.violation(self.best.g) <= 1
+
+    def is_feasible_to_scale(self, point: Point) -> bool:
+        """Far from the origin, a constraint can only hold to a share of its terms."""
+        violations = self.sides.violations(point.g)
+        for k in np.flatnonzero(violations > self.allowed):
+            slope = self.sides.gradient(point.x, np.eye(1, violations.size, k)[0])
+            if not violations[k] <= TO_SCALE * (np.abs(slope) @ np.abs(point.x)):
+                return False
+        return True
