@@ -70,7 +70,7 @@ cdef class VariableMetric(Method):
     cdef readonly Locality locality
     cdef readonly Units units
     cdef readonly Whitening whitening
-    cdef public bint may_turn_dense
+    cdef public bint may_turn_dense, is_wary
     cdef Curvature curvature
     cdef public double agreement, longest
 

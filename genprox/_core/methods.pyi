@@ -47,6 +47,7 @@ class NonconvexBundle(Method):
 
 class VariableMetric(Method):
     may_turn_dense: bool
+    is_wary: bool
 
 class ProximalPoint(VariableMetric): ...
 

@@ -7,6 +7,8 @@ from genprox._types import Array
 
 class Tolerance:
     slopes: memoryview
+    starts_near: bool
+    is_provisional: bool
 
 class Bound:
     subgradient: memoryview

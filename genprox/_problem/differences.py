@@ -134,7 +134,7 @@ class FiniteDifferences:
         def along(length: float) -> float:
             return self.value_at(np.clip(x + length * direction, self.lower, self.upper))
 
-        terms = abs(value) + self.slopes @ np.abs(x)
+        terms = abs(value) + float(self.slopes @ np.abs(x))
         noise = estimate_noise(along, CLEAN * terms)
         if noise is not None:
             self.noise = noise * (noise > CLEAN * terms)

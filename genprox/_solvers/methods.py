@@ -49,7 +49,7 @@ class VariableMetricBundle(BundleSolver):
         quadratic = self.regularizer in ("quadratic", regularizers.get("quadratic"))
         return None if quadratic and self.relaxation == "auto" else super()._kernel(shape)
 
-    def _make_method(self, assembly: Assembly) -> Method:
+    def _make_method(self, assembly: Assembly) -> methods.VariableMetric:
         n = assembly.setting.oracle.n
         if self.metric == "dense" and n > LARGEST_DENSE:
             raise ValueError(

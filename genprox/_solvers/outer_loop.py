@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from genprox._core.base import Step, Stop
-from genprox._core.methods import Relaxation
+from genprox._core.methods import Relaxation, VariableMetric
 from genprox._core.stopping import Bound, Run
 from genprox._problem.constraints import Linear
 from genprox._problem.oracles import UNLIMITED, make_oracle
@@ -16,6 +16,7 @@ from genprox._problem.problem import Problem, restrict
 from genprox._run.job import Iterate, Job
 from genprox._run.progress import STEP_NAMES, Row
 from genprox._run.result import MESSAGES, Outcome, Status
+from genprox._solvers.assembly import Assembly
 from genprox._solvers.methods import VariableMetricBundle
 from genprox._solvers.options import Options
 from genprox._types import Array, Function, Result
@@ -27,9 +28,16 @@ class InnerSolver(VariableMetricBundle):
 
     first_share: float
     slopes: Array
+    is_provisional: bool = False
+
+    def _make_method(self, assembly: Assembly) -> VariableMetric:
+        method = super()._make_method(assembly)
+        method.first_share, method.is_wary = self.first_share, False
+        return method
 
     def _prime(self, run: Run) -> None:
-        run.method.first_share = self.first_share
+        run.tolerance.starts_near = self.first_share < 1
+        run.tolerance.is_provisional = self.is_provisional
         np.asarray(run.tolerance.slopes)[:] = self.slopes
 
 
@@ -66,6 +74,7 @@ class OuterLoop(Job):
         first_share: float = 1e-3,
         callback: Function | None = None,
         start: Array | None = None,
+        **options: Any,
     ) -> Result:
         """Minimize from x by the default method. A short first step keeps it in the same basin."""
         solver = InnerSolver(
@@ -75,6 +84,7 @@ class OuterLoop(Job):
             maxtime=self.oracle.clock.remaining(),
             first_share=first_share,
             slopes=self.slopes,
+            **options,
         )
         bounds = None if self.region is None else self.region.as_bounds()
         inner = solver.minimize(

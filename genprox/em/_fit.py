@@ -126,7 +126,7 @@ class KullbackLoop(OuterLoop):
                 (1 - weight) * data.gradient + weight * np.asarray(slope)
             )
 
-        inner = self.solve_inner(objective, 1e-14)
+        inner = self.solve_inner(objective, 1e-14, is_provisional=True)
         return self._evaluate(inner.x) or self.centre
 
     def _judge(self, promise: float, stuck: bool) -> None:

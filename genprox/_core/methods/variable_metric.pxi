@@ -27,13 +27,18 @@ cdef enum:
 
 
 cdef class VariableMetric(Method):
-    """`agreement` is the last step's decrease over the one that the model predicted."""
+    """`agreement` is the last step's decrease over the one that the model predicted.
+
+    The steps of an outer loop turn `is_wary` of plateaus off. They start near their solution, where
+    the reach is no measure, and a penalty's slope vanishes as a matter of course.
+    """
 
     def __init__(self, oracle, subproblem, relaxation):
         Method.__init__(self, oracle, subproblem, relaxation)
         self.locality = Locality(self.bundle)
         self.curvature = Curvature(self.bundle)
         self.units, self.plateaus = Units(self.bundle), Plateaus(self.bundle)
+        self.is_wary = True
         if isinstance(self.bundle.rows.metric, DenseMetric):
             self.whitening = Whitening(self.bundle)
 
@@ -50,6 +55,7 @@ cdef class VariableMetric(Method):
             twin = other
             self.locality.imitate(twin.locality)
             self.units.samples, self.longest = twin.units.samples, twin.longest
+            self.is_wary = twin.is_wary
             self.plateaus.has_pieces = twin.plateaus.has_pieces
         return 0
 
@@ -126,7 +132,7 @@ cdef class VariableMetric(Method):
         cdef double error
         cdef int footing
         while self.trial.reach(direction, &length):
-            footing = self.plateaus.inspect(self.trial)
+            footing = self.plateaus.inspect(self.trial) if self.is_wary else Footing.SOUND
             if footing == Footing.TAMED:
                 return self.again(length)
             if footing == Footing.OVERSHOT and length * decrease > self.floor:
@@ -134,7 +140,7 @@ cdef class VariableMetric(Method):
                 continue
             self.agreement = self.trial.gain / (length * decrease)
             error = self.locality.observe(self.trial, length * decrease, self.noise)
-            if self.agreement < DESCENT and self.plateaus.rein_in(
+            if self.is_wary and self.agreement < DESCENT and self.plateaus.rein_in(
                     self.trial, length * decrease, self.first_length, self.locality.is_nonconvex):
                 return self.again(length)
             if self.agreement > DESCENT or self.trial.slope - error > -0.5 * decrease:

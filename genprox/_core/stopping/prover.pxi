@@ -55,6 +55,7 @@ cdef class Prover:
         cdef int kind, verdict = GO_ON
         self.refuting_value = refuting_value
         if (method.oracle.evaluations == method.oracle.failures + 1
+                and not self.tolerance.starts_near
                 and follow_slopes(method.trial, self.tolerance, True)):
             verdict = self.report(monitor, Step.DESCENT, self.move_to_best_point(Finding.ELSEWHERE))
         while verdict == GO_ON:
@@ -96,7 +97,10 @@ cdef class Prover:
 
     cdef int scrutinize(self) except -2:
         """The centre has a certificate. Accept it, unless a lower point or a fault turns up."""
-        cdef int finding, verdict = diagnose(self.method.trial, self.tolerance, Exit.CONVERGED)
+        cdef int finding, verdict
+        if self.tolerance.is_provisional:
+            return Exit.CONVERGED
+        verdict = diagnose(self.method.trial, self.tolerance, Exit.CONVERGED)
         if verdict != Exit.CONVERGED:
             return verdict
         finding = self.scrutiny.examine(self.certificate)
@@ -157,7 +161,8 @@ cdef class Prover:
         cdef double gap
         if self.is_proved(True):
             return self.scrutinize()
-        if self.boldness == 1 and follow_slopes(method.trial, self.tolerance, False):
+        if (self.boldness == 1 and not self.tolerance.is_provisional
+                and follow_slopes(method.trial, self.tolerance, False)):
             return self.move_to_best_point(Finding.ELSEWHERE)
         self.boldness *= BOLDER
         self.lengthenings, self.marked_at = 0, self.method.oracle.evaluations

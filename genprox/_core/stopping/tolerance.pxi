@@ -22,10 +22,13 @@ cdef class Tolerance:
               and where f has hardly varied, as the way down may be far longer than the reach
     rough     the bound that a certificate must still prove when a search vouches for the rest
 
-    `slopes` holds the largest |g_i| at any centre, which tells the unit of each variable.
+    `slopes` holds the largest |g_i| at any centre, which tells the unit of each variable. The steps
+    of an outer loop set `starts_near`, which explains a small variation, and `is_provisional` if a
+    certificate alone will do.
     """
 
     cdef Oracle oracle
+    cdef public bint starts_near, is_provisional
     cdef double tol, stretch, first_value, first_variation, first_length
     cdef double scale, aim, promise, rough
     cdef readonly double[::1] slopes
@@ -57,7 +60,9 @@ cdef class Tolerance:
         resolution = min(ROUNDING * resolution, 0.1 * ROUGH * self.scale)
         resolution = max(resolution, self.oracle.noise)
         self.promise = max(self.tol * self.scale, resolution, NOISE_RANGE * self.oracle.noise)
-        self.aim = self.tol * min(size + min(CAUTION * variation, 1.0), variation / CAUTION)
+        self.aim = self.tol * (size + min(CAUTION * variation, 1.0))
+        if not self.starts_near:
+            self.aim = min(self.aim, self.tol * variation / CAUTION)
         self.aim = max(self.aim, resolution)
         self.rough = max(min(3 * bundle.n * self.promise, ROUGH * self.scale), self.promise)
 

@@ -18,7 +18,7 @@ from genprox._solvers.multipliers.feasibility import seek_feasibility
 from genprox._solvers.multipliers.lagrangian import Lagrangian
 from genprox._solvers.multipliers.penalties import Penalty
 from genprox._solvers.multipliers.program import Point, Program
-from genprox._solvers.multipliers.stopping import StoppingTest, kkt_residuals
+from genprox._solvers.multipliers.stopping import FAULTS, StoppingTest, kkt_residuals
 from genprox._solvers.options import Options
 from genprox._solvers.outer_loop import OuterLoop
 from genprox._solvers.sizes import DENSE_UP_TO
@@ -58,8 +58,7 @@ class MultiplierLoop(OuterLoop):
 
         # x ← argmin f(x) + λ Σ pᵢ φ*(gᵢ(x) / λ)
         lagrangian = Lagrangian(program, self.penalty, dual.multipliers, dual.weights_for(k), old)
-        first_share = LATER_FIRST_SHARE if k > 1 or self.is_cautious else 1.0
-        inner = self.solve_inner(lagrangian, test.inner_tol, first_share, lagrangian.forget_higher)
+        inner = self._minimize(lagrangian, LATER_FIRST_SHARE if k > 1 or self.is_cautious else 1.0)
         new = lagrangian.point(inner.x)
         if inner.status == Status.UNBOUNDED:
             return self._stiffen(new)
@@ -74,7 +73,7 @@ class MultiplierLoop(OuterLoop):
         self.bound = bound_of(inner)
         self.record(float(dual.weights.max(initial=0)), self.bound)
 
-        residuals = kkt_residuals(program, new, lagrangian.penalties(new.g)[0], self.estimates)
+        residuals = kkt_residuals(lagrangian, inner)
         worst = float(residuals.max(initial=0))
         test.check_step(inner, worst)
         dual.adapt(residuals, ascent / program.promise(new.value))
@@ -94,6 +93,24 @@ class MultiplierLoop(OuterLoop):
 
     def _move(self, point: Point) -> None:
         self.point, self.x, self.value = point, point.x, point.value
+
+    def _minimize(self, lagrangian: Lagrangian, first_share: float) -> Result:
+        """Only a step that would end the run is searched for lower points, as a success must be."""
+        test, settings = self.test, (first_share, lagrangian.forget_higher)
+        is_doubted = test.idle_steps > 1  # A wrong Jacobian would explain the lack of progress.
+        inner = self.solve_inner(
+            lagrangian, test.inner_tol, *settings, is_provisional=not is_doubted
+        )
+        if inner.success and test.is_met(inner, kkt_residuals(lagrangian, inner).max(initial=0)):
+            checked = self.solve_inner(lagrangian, test.tol, first_share, warm_start=inner.state)
+            if checked.status in FAULTS or checked.fun < inner.fun - self.program.promise(
+                inner.fun
+            ):
+                checked["success"] = (
+                    False  # It is only as good as tol, so another step must follow.
+                )
+                return checked
+        return inner
 
     def _usable_point(self, x: Array) -> Point:
         point = self.program.at(x)

@@ -76,7 +76,7 @@ class Program:
         """Far from the origin, a constraint can only hold to a share of its terms."""
         violations = self.sides.violations(point.g)
         for k in np.flatnonzero(violations > self.allowed):
-            slope = self.sides.gradient(point.x, np.eye(1, violations.size, k)[0])
+            slope = self.sides.gradient(point.x, np.eye(1, violations.size, int(k))[0])
             if not violations[k] <= TO_SCALE * (np.abs(slope) @ np.abs(point.x)):
                 return False
         return True

@@ -6,7 +6,7 @@ import numpy as np
 
 from genprox._core.base import Stop
 from genprox._run.result import Status
-from genprox._solvers.multipliers.program import Point, Program
+from genprox._solvers.multipliers.lagrangian import Lagrangian
 from genprox._types import Array, Result
 
 FIRST_INNER_TOL = 1e-4
@@ -19,8 +19,10 @@ FAILED_SOLVE = 5  # What a step counts for when nothing but its inner solve is w
 FAULTS = (Status.NOISY, Status.WRONG_SUBGRADIENT)
 
 
-def kkt_residuals(program: Program, point: Point, penalties: Array, multipliers: Array) -> Array:
+def kkt_residuals(lagrangian: Lagrangian, inner: Result) -> Array:
     """Each constraint's violation or complementarity gap, in multiples of what is allowed."""
+    program, point = lagrangian.program, lagrangian.point(inner.x)
+    penalties, multipliers = lagrangian.penalties(point.g)[0], inner["primal"]
     gaps = np.maximum(np.abs(penalties), np.abs(multipliers * point.g)) * point.g.size
     return np.asarray(np.maximum(program.violations(point.g), gaps / program.promise(point.value)))
 
@@ -45,9 +47,12 @@ class StoppingTest:
         if not inner.success and self.inner_tol < self.tol:
             self.final_tol = self.tol
 
-    def check_step(self, inner: Result, worst: float) -> None:
+    def is_met(self, inner: Result, worst: float) -> bool:
         """`worst` is the largest KKT residual."""
-        if inner.success and self.inner_tol <= self.final_tol and worst <= 1:
+        return bool(inner.success and self.inner_tol <= self.final_tol and worst <= 1)
+
+    def check_step(self, inner: Result, worst: float) -> None:
+        if self.is_met(inner, worst):
             raise Stop(Status.CONVERGED)
         self.early_tol *= TIGHTENING if worst > 1 else 0
         self.inner_tol = max(self.early_tol, self.final_tol)
