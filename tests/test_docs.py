@@ -56,9 +56,16 @@ def test_links_lead_somewhere(page):
         ("compare cb2 --plot profile.png", "| genprox | 1 |"),
         ("invariance --count 2", "| all | 2 |"),
         ("regularizers --largest 2", "| log |"),
+        ("verdicts --count 3", "| all | 3 |"),
         ("em death", "| death notices |"),
         ("scale --sizes 600", "| chained_lq_600 |"),
     ],
 )
 def test_benchmark_command(command, expected, tmp_path):
     assert expected in run(CHECKOUT / "benchmarks", *command.split(), folder=tmp_path)
+
+
+def test_cutest_command(tmp_path):
+    optional("optiprofiler")
+    table = run(CHECKOUT / "benchmarks", "cutest", "BROWNBS", "RAT42", folder=tmp_path)
+    assert "| smooth | 2 | 2 | 0 |" in table and "| l1 | 2 | 2 | 0 |" in table

@@ -216,3 +216,19 @@ def test_pass_limit(maxfev):
 def test_bad_input_is_named(call, message):
     with pytest.raises((TypeError, ValueError), match=message):
         call()
+
+
+@pytest.mark.parametrize("first_seed", [0, 20])
+def test_death_notices_from_far_starts(first_seed):
+    """A rate far beyond the data loses nearly all its weight, and EM must bring it back."""
+    model = em.PoissonMixture(range(10), DAYS)
+    drawn = [np.random.default_rng(seed).uniform(0, 100, 2) for seed in first_seed + np.arange(20)]
+    for rates in [(20, 53), (6, 88), (2, 2), *drawn]:
+        result = em.fit(model, [0.5, 0.5, *rates])
+        assert result.success and result.fun == pytest.approx(1989.94585988, abs=2e-4), rates
+
+
+@pytest.mark.parametrize("relaxation", [0.3, 1])
+def test_a_fixed_relaxation_revives_a_component_too(relaxation):
+    result = em.fit(em.PoissonMixture(range(10), DAYS), [0.5, 0.5, 6, 88], relaxation, maxiter=400)
+    assert result.fun < 1995  # One Poisson distribution gives 2001.4.

@@ -30,6 +30,7 @@ class PlantedFit:
     """x is the curve's parameters divided by `units`, and f is the loss times `f_unit`."""
 
     name: str
+    start: str
     curve: Callable
     loss: str
     data: np.ndarray
@@ -42,7 +43,7 @@ class PlantedFit:
         """With their Jacobian, by complex steps."""
         with np.errstate(all="ignore"):
             values = self.curve(p[:, None] + 1e-40j * np.eye(p.size), TIMES)
-        return values[:, 0].real - self.data, values.imag * 1e40
+            return values[:, 0].real - self.data, values.imag * 1e40
 
     def value(self, p: np.ndarray) -> float:
         return self.oracle(p / self.units)[0]
@@ -116,4 +117,4 @@ def planted_fit(seed: int) -> PlantedFit:
     units = 10 ** (rng.choice([0, 3, 7]) * rng.uniform(-1, 1, n))
     f_unit = 10 ** (rng.choice([0, 5]) * rng.uniform(-1, 1))
     label = f"{seed}: {name}, {loss}, {start}"
-    return PlantedFit(label, curve, loss, data, planted, p / units, units, f_unit)
+    return PlantedFit(label, start, curve, loss, data, planted, p / units, units, f_unit)

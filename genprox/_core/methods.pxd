@@ -75,7 +75,7 @@ cdef class VariableMetric(Method):
     cdef public double agreement, longest
 
     cdef int adopt(self, Method other) except -1
-    cdef void start_afresh(self) noexcept nogil
+    cdef void start_afresh(self, bint with_new_units) noexcept nogil
     cdef int turn_dense(self) except -1
     cdef bint find_direction(self) except -1
     cdef int search(self) except -1

@@ -40,7 +40,8 @@ class FiniteDifferences:
     """Central differences of `value_at`, a function of flat vectors, within the bounds.
 
     `slopes` remembers how steep each variable has lately been, which sets its step. `noise` is the
-    standard deviation of the values, or 0 if they are as good as float64 allows.
+    standard deviation of the values, or 0 if they are as good as float64 allows. `uncertainty` is
+    what the errors of the lowest point's gradient can amount to, in f, over a move as long as x.
     """
 
     def __init__(
@@ -51,6 +52,7 @@ class FiniteDifferences:
         self.slopes, self.level = np.zeros(n), 0.0
         self.noise, self.noise_level, self.accuracy = 0.0, 0.0, 0.0
         self.wait = self.patience = 0.0  # In gradients, between and until searches for noise.
+        self.lowest, self.noise_at_lowest, self.uncertainty = math.inf, 0.0, 0.0
         self.was_felt = np.zeros(n, dtype=bool)
 
     def __call__(self, x: Array, value: float) -> Array:
@@ -69,6 +71,9 @@ class FiniteDifferences:
             if self.noise:
                 self.slopes[:] = 0
                 gradient, _ = self._gradient(x, value)
+        if value < self.lowest:
+            self.lowest, self.noise_at_lowest = value, self.noise
+            self.uncertainty = float(self.slopes @ np.abs(x)) * self.accuracy
         return gradient
 
     def _gradient(self, x: Array, value: float) -> tuple[Array, bool]:
@@ -94,10 +99,6 @@ class FiniteDifferences:
                 gradient, smooth = self._differentiate(nearby, nearby_value, change, is_coarse)
         return gradient, not smooth or bool((self.was_felt & (gradient == 0)).any())
 
-    def uncertainty(self, x: Array) -> float:
-        """What the gradients' errors can amount to, in f, over a move as long as x."""
-        return float(self.slopes @ np.abs(x)) * self.accuracy
-
     def look_farther(self, x: Array, value: float) -> None:
         """Try ever longer steps in each variable that f has never felt, as its unit may be huge.
 
@@ -118,7 +119,8 @@ class FiniteDifferences:
         store = store.part("exact/differences")
         store.array("slopes", self.slopes)
         store.array("was_felt", self.was_felt)
-        for name in "level", "noise", "noise_level", "accuracy", "wait", "patience":
+        steering = "level", "noise", "noise_level", "wait", "patience"
+        for name in *steering, "lowest", "noise_at_lowest", "uncertainty":
             setattr(self, name, store.number(name, float(getattr(self, name))))
 
     def _enclose(self, x: Array) -> None:

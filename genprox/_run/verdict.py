@@ -2,15 +2,12 @@
 
 from genprox._core.oracle import Oracle
 from genprox._run.result import MESSAGES, Status
-from genprox._types import Array
 
 DIFFERENCE_GAP = 1e-5  # How far a certificate built from finite differences may be off.
 UNCONFIRMED = (Status.WRONG_SUBGRADIENT, Status.NO_PROGRESS, Status.NOISY)
 
 
-def explain(
-    status: Status, oracle: Oracle, x: Array, value: float, tol: float
-) -> tuple[Status, str]:
+def explain(status: Status, oracle: Oracle, value: float, tol: float) -> tuple[Status, str]:
     message = MESSAGES[status]
     if status is Status.CONVERGED and oracle.calls > 1 and oracle.highest_value == value:
         message = (
@@ -18,7 +15,7 @@ def explain(
             "If it should vary, look for rounding or saturation in it, or start elsewhere."
         )
     elif oracle.differences is not None:
-        status, message = _explain_differences(status, oracle, x, 1 + abs(value), tol)
+        status, message = _explain_differences(status, oracle, 1 + abs(value), tol)
     if oracle.failures and status is Status.NO_PROGRESS:
         message += (
             f" The oracle was not finite at {oracle.failures} trial points, so x may lie on the "
@@ -28,15 +25,16 @@ def explain(
 
 
 def _explain_differences(
-    status: Status, oracle: Oracle, x: Array, scale: float, tol: float
+    status: Status, oracle: Oracle, scale: float, tol: float
 ) -> tuple[Status, str]:
-    is_blurred = oracle.differences.uncertainty(x) > max(tol, DIFFERENCE_GAP) * scale
-    is_sound = not is_blurred and oracle.noise <= tol * scale
+    noise = oracle.differences.noise_at_lowest
+    is_blurred = oracle.differences.uncertainty > max(tol, DIFFERENCE_GAP) * scale
+    is_sound = not is_blurred and noise <= tol * scale
     if not (status in UNCONFIRMED or (status is Status.CONVERGED and not is_sound)):
         return status, MESSAGES[status]
-    if oracle.noise > 1e-3 * tol * scale:
+    if noise > 1e-3 * tol * scale:
         return Status.NOISY, (
-            f"The function's values carry noise or rounding of about {oracle.noise:.0e}. x is as "
+            f"The function's values carry noise or rounding of about {noise:.0e}. x is as "
             "good as finite differences of them allow, but cannot be confirmed to the tolerance. "
             "Compute in float64, or raise tol."
         )

@@ -3,6 +3,7 @@ import sys
 
 import numpy as np
 import pytest
+import scipy.optimize
 
 import genprox
 from benchmarks.problems.variants import l1_fit_optimum
@@ -81,3 +82,61 @@ def test_extras_are_imported_only_on_use(tmp_path):
     code = f"import sys, genprox; print({extras} & set(sys.modules))"
     output = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True).stdout
     assert output.strip() == b"set()"
+
+
+@pytest.mark.parametrize("form", [float, np.float32, "array"])
+def test_inf_marks_the_outside_of_the_domain(library, form):
+    name, xp = library
+    refusal = xp.asarray(np.inf) if form == "array" else form("inf")
+    refused = []
+
+    def barrier(x):
+        if x[0] <= 0:
+            refused.append(x)
+            return refusal
+        return (100 * x - xp.log(x)).sum()
+
+    result = genprox.minimize(barrier, [1.0], jac=name)
+    assert refused and result.success
+    assert result.fun == pytest.approx(1 + np.log(100))
+
+
+def test_sparse_and_conjugate_gradients():
+    torch = optional("torch")
+    rows = torch.tensor([0, 2])
+
+    def embedded(x):
+        return (torch.nn.functional.embedding(rows, x, sparse=True) - 1).abs().sum()
+
+    def conjugated(x):
+        return (torch.complex(x[0] * 0, x[0]).conj().imag + 2).abs().sum()
+
+    def viewed(x):
+        return (torch.view_as_complex(x).conj() - (1 + 2j)).abs().square().sum()
+
+    for fun in embedded, conjugated, viewed:
+        assert genprox.minimize(fun, np.full((3, 2), 5.0), jac="torch").fun < 1e-6
+
+
+@pytest.mark.parametrize("listed", [False, True])
+def test_jacobian_of_a_constraint(library, listed):
+    name, xp = library
+
+    def limits(x):
+        assert not isinstance(x, np.ndarray) or name == "jax"
+        values = [xp.abs(x).sum(), x[0] ** 2]
+        return values if listed else xp.stack(values)
+
+    diamond = scipy.optimize.NonlinearConstraint(limits, -np.inf, [2, 1], jac=name)
+    result = genprox.minimize(
+        lambda x: ([-3, -1] @ x, [-3, -1]), [0.2, 0.1], jac=True, constraints=diamond
+    )
+    assert result.success
+    np.testing.assert_allclose([*result.x, *result.multipliers[0]], [1, 1, 1, 1], atol=1e-3)
+
+
+def test_scipy_drops_the_name_of_the_library():
+    torch = optional("torch")
+    solver = genprox.VariableMetricBundle()
+    with pytest.raises(TypeError, match="Call genprox.minimize instead"):
+        scipy.optimize.minimize(lambda x: torch.abs(x).sum(), [1.0], jac="torch", method=solver)

@@ -1,5 +1,8 @@
 """Bounds and linear constraints, against HiGHS and closed forms."""
 
+import itertools
+import signal
+
 import numpy as np
 import pytest
 import scipy.optimize
@@ -179,3 +182,63 @@ def test_large_linear_program_with_most_variables_at_bounds(rows):
     result = genprox.minimize(lambda x: (cost @ x, cost), np.zeros(600), jac=True, **limits)
     assert result.success
     assert result.fun == pytest.approx(linprog(cost, A_eq=matrix, b_eq=sums, bounds=(0, 1)).fun)
+
+
+def entropy(p):
+    with np.errstate(all="ignore"):
+        return p @ np.log(p), np.log(p) + 1
+
+
+@pytest.mark.parametrize("method", ["variable-metric", "proximal-point", "multipliers"])
+def test_a_start_whose_projection_is_outside_the_domain(method):
+    """The die of mean 5 with the most entropy has probabilities in geometric progression."""
+    faces = np.arange(1, 7)
+    ratio = scipy.optimize.brentq(lambda r: (faces - 5) @ r**faces, 1, 9)
+    limits = {
+        "bounds": Bounds(0, 1),
+        "constraints": LinearConstraint([faces**0, faces], [1, 5], [1, 5]),
+    }
+    result = genprox.minimize(entropy, np.full(6, 1 / 6), jac=True, method=method, **limits)
+    assert result.success
+    assert result.fun == pytest.approx(entropy(ratio**faces / np.sum(ratio**faces))[0], abs=1e-6)
+
+
+def test_a_feasible_set_outside_the_domain_is_named():
+    with pytest.raises(ValueError, match="x0 breaks the bounds"):
+        genprox.minimize(entropy, [0.5], jac=True, bounds=[(-2, -1)])
+
+
+def test_limits_may_be_arrays_of_one_element():
+    for bounds in [(np.array([2.0]), np.array([9.0]))], [(np.array([2.0]), None)]:
+        assert genprox.minimize(distance_to(1), [5], jac=True, bounds=bounds).x == [2]
+
+
+def solve_with_a_large_qp(oracle, **options):
+    """The first step breaks every bound, and each of them becomes a row."""
+    n = 1500
+    limits = {"bounds": Bounds(1.5, 9), "constraints": LinearConstraint(np.eye(5, n), ub=99)}
+    return genprox.minimize(oracle, np.linspace(2, 3, n), jac=True, options=options, **limits)
+
+
+def test_the_time_limit_is_heard_inside_the_qp(monkeypatch):
+    """The second reading of the clock finds the time up, and must come before any more work."""
+    readings = itertools.chain([0.0], itertools.repeat(2.0))
+    monkeypatch.setattr(genprox._core.base, "monotonic", lambda: next(readings))
+    result = solve_with_a_large_qp(distance_to(0), maxtime=1)
+    assert (result.status, result.nfev) == (genprox.Status.MAX_TIME, 1)
+    assert result.state._contents.numbers["constraints/count"] < 500
+
+
+@pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="needs interval timers")
+def test_ctrl_c_is_heard_inside_the_qp():
+    def oracle(x):
+        signal.setitimer(signal.ITIMER_VIRTUAL, 0.02)
+        return distance_to(0)(x)
+
+    before = signal.signal(signal.SIGVTALRM, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt) as caught:
+            solve_with_a_large_qp(oracle)
+    finally:
+        signal.signal(signal.SIGVTALRM, before)
+    assert caught.value.partial_result.state._contents.numbers["constraints/count"] < 1000

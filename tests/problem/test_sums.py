@@ -3,11 +3,14 @@
 import logging
 import os
 import time
+from array import array
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from functools import partial
 from multiprocessing import get_context
+from unittest import mock
 
 import numpy as np
+import pandas as pd
 import pytest
 import scipy.optimize
 from distributed import Client, LocalCluster
@@ -190,3 +193,41 @@ def test_dask_survives_a_lost_worker(client, tmp_path):
     result = dual(Sum([fatal_once, *PROGRAM.blocks[1:]], client))
     assert os.path.exists(marker)
     assert_identical(result, dual(Sum(PROGRAM.blocks)))
+
+
+@pytest.mark.parametrize("make", [pd.Series, memoryview, lambda zeros: array("d", zeros), list])
+def test_components_may_share_any_kind_of_buffer(make):
+    buffer = make(np.zeros(2))
+
+    def part(centre, x):
+        buffer[0], buffer[1] = 2 * (x - centre)
+        return (x - centre) @ (x - centre), buffer
+
+    assert Sum([partial(part, 0), partial(part, 4)])([9, 9])[1].tolist() == [28, 28]
+
+
+@pytest.mark.filterwarnings("error:Sending large graph")
+def test_dask_with_a_large_x_and_a_large_component(client):
+    def part(centre, ballast, x):
+        return abs(x - centre).sum(), np.sign(x - centre)
+
+    parts = [partial(part, 0, np.zeros(2_000_000)), partial(part, 1, None), partial(part, 3, None)]
+    settings = {"x0": np.full(13_000, 5), "options": {"maxfev": 12}}
+    with mock.patch("dask.config.set", side_effect=AssertionError("changed Dask's settings")):
+        rounds = Sum(parts, client)._rounds(())
+    assert len(rounds(np.ones(3))) == 3
+    serial, parallel = (genprox.minimize(Sum(parts, on), **settings) for on in (None, client))
+    np.testing.assert_array_equal(serial.x, parallel.x)
+
+
+def test_ctrl_c_cancels_the_round_on_dask(client, monkeypatch):
+    futures = []
+
+    def interrupt(waiting):
+        futures.extend(waiting)
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(client, "gather", interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        genprox.minimize(Sum([lambda x: time.sleep(0.2) or (0, x)] * 40, client), [5])
+    assert len(futures) == 40 and all(future.cancelled() for future in futures)

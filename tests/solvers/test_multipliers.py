@@ -210,3 +210,48 @@ def test_a_step_does_not_call_f_again_where_the_last_one_ended(update):
     solver.minimize(oracle, np.zeros(4), jac=True, constraints=BUDGETS, callback=ends.append)
     assert len(ends) > 2
     assert [(np.array(oracle.points) == x).all(axis=1).sum() for x in ends] == [1] * len(ends)
+
+
+@pytest.mark.parametrize("update", UPDATES)
+@pytest.mark.parametrize("x0", [[2, 3], [0.5, 0.2], [30, 0.1]])
+def test_a_trap_at_the_origin_is_not_infeasibility(update, x0):
+    """By the inequality of the means, a product of 1 takes a sum of 2."""
+    product = NonlinearConstraint(np.prod, 1, np.inf, lambda x: x[::-1])
+    settings = {"bounds": Bounds(0, np.inf), "constraints": product, "regularizer": update}
+    result = genprox.minimize(linear(1, 1), x0, jac=True, **settings)
+    assert result.success and result.fun == pytest.approx(2, abs=1e-5)
+
+
+def test_an_objective_that_outgrows_the_penalty_is_not_unbounded():
+    """The largest box with x @ x ≤ 3 is the unit cube, but a quadratic penalty lets x run off."""
+    norm = NonlinearConstraint(np.linalg.norm, 0, 3**0.5, lambda x: x / np.linalg.norm(x))
+    result = genprox.minimize(
+        lambda x: (-x.prod(), -x.prod() / x), [20, 30, 10], jac=True, constraints=norm
+    )
+    assert result.status != Status.UNBOUNDED
+    assert not result.success or result.fun == pytest.approx(-1, abs=1e-5)
+
+
+def test_a_start_at_the_centre_of_a_sphere():
+    sphere = NonlinearConstraint(lambda x: x @ x, 1, 1, lambda x: 2 * x)
+    result = genprox.minimize(
+        lambda x: ([1, 2] @ x**2, 2 * x * [1, 2]), [0, 0], jac=True, constraints=sphere
+    )
+    assert result.success and result.fun == pytest.approx(1, abs=1e-5)
+
+
+def test_arguments_of_a_constraint_may_be_an_array():
+    unpacked = {"type": "ineq", "fun": lambda x, a, b: a * x[0] + b * x[1] - 4, "args": np.ones(2)}
+    whole = {"type": "ineq", "fun": lambda x, row: row @ x - 4, "args": np.ones(2)}
+    for floor in unpacked, whole:
+        result = genprox.minimize(lambda x: (x @ x, 2 * x), [5, 5], jac=True, constraints=floor)
+        assert result.fun == pytest.approx(8)
+
+
+def test_a_misspelt_jac_is_an_error_and_keep_feasible_a_warning():
+    with pytest.raises(ValueError, match="Did you mean 'torch'"):
+        ball = NonlinearConstraint(DISC.fun, 0, 1, jac="trch")
+        genprox.minimize(linear(1, 1), [0, 0], jac=True, constraints=ball)
+    with pytest.warns(scipy.optimize.OptimizeWarning, match="keep_feasible of constraint 0"):
+        ball = NonlinearConstraint(DISC.fun, 0, 1, keep_feasible=True)
+        genprox.minimize(linear(1, 1), [0, 0], jac=True, constraints=ball)

@@ -9,7 +9,7 @@ from libc.math cimport fabs, pow
 
 from genprox._core.model cimport Bundle, Trial
 
-cdef double VANISHED = 1e-4  # A slope that has fallen to this share of the centre's.
+cdef double VANISHED = 2e-4  # A slope that has fallen to this share of the centre's.
 # Moves beyond the first share of a variable's reach are suspect, and are cut back to the second.
 cdef double BOLD_MOVE = 0.5
 cdef double TAME_MOVE = 0.25
@@ -26,9 +26,14 @@ cdef enum Footing:
     TAMED  # The metric has been shrunk for the variables at fault.
 
 
+cdef inline bint is_gone(double slope, double former) noexcept nogil:
+    """Whether no more than rounding is left of it."""
+    return fabs(slope) < 1e-14 * fabs(former)
+
+
 @cython.final
 cdef class Plateaus:
-    """`has_pieces` says that slopes turn to exactly 0 as a matter of course, as in a maximum."""
+    """`has_pieces` says that slopes turn to 0 as a matter of course, as in a maximum."""
 
     def __init__(self, Bundle bundle):
         self.bundle, self.factors = bundle, bundle.arena.vector(bundle.n)
@@ -42,9 +47,9 @@ cdef class Plateaus:
         cdef double reach, steepness = 0, remaining = 0, predicted = 0, trailing = 0
         cdef bint lost = False, found = False, blamed = False
         for i in range(n):
-            lost |= after[i] == 0 and before[i] != 0
+            lost |= is_gone(after[i], before[i])
             found |= before[i] == 0 and after[i] != 0
-            unchanged += after[i] == before[i] != 0
+            unchanged += is_gone(after[i] - before[i], before[i])
         self.has_pieces |= lost and (found or unchanged > 1)
         for i in range(n):
             predicted -= before[i] * step[i]
@@ -52,7 +57,9 @@ cdef class Plateaus:
             steepness += fabs(before[i] * step[i])
             remaining += fabs(after[i] * step[i])
             self.factors[i] = 1
-            if fabs(after[i]) < VANISHED * fabs(before[i]) and (after[i] or not self.has_pieces):
+            # Among n slopes, one falls to a share of 1 / n by chance.
+            if (n * fabs(after[i]) < VANISHED * fabs(before[i])
+                    and not (self.has_pieces and is_gone(after[i], before[i]))):
                 reach = self.bundle.ruler.reach(i, self.bundle.centre.point[i])
                 if 0 < BOLD_MOVE * reach < fabs(step[i]):
                     self.factors[i], blamed = TAME_MOVE * reach / fabs(step[i]), True

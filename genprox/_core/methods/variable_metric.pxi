@@ -59,13 +59,17 @@ cdef class VariableMetric(Method):
             self.plateaus.has_pieces = twin.plateaus.has_pieces
         return 0
 
-    cdef void start_afresh(self) noexcept nogil:
-        """The centre has moved to where nothing that was learned applies."""
+    cdef void start_afresh(self, bint with_new_units) noexcept nogil:
+        """The centre has moved to where the cuts and the metric no longer apply."""
         self.bundle.forget_cuts()
         self.bundle.set_units(&self.bundle.ruler.units[0])
-        self.units.sample_afresh()
         self.locality.concavity = self.longest = 0
-        self.choose_first_step()
+        if with_new_units:
+            self.units.sample_afresh()
+            self.choose_first_step()
+        else:  # The variables that have converged would get absurd ones from their slopes.
+            self.units.stop_sampling()
+            Method.choose_first_step(self)
 
     cdef int turn_dense(self) except -1:
         """Trade the limited metric for a dense one, on a problem that it has failed to finish."""

@@ -111,8 +111,9 @@ cdef class Prover:
         if not (method.trial.jump(&method.oracle.best_point[0]) and method.trial.gain > 0):
             return diagnose(method.trial, self.tolerance, Exit.NO_PROGRESS)
         method.take_descent_step()
-        if finding == Finding.ELSEWHERE:
-            method.start_afresh()
+        # A start with no slope has taught nothing, not even a scale.
+        if finding != Finding.LOWER or self.tolerance.first_variation == 0:
+            method.start_afresh(finding == Finding.ELSEWHERE)
             self.tolerance.widen(method.bundle, method.first_length)
         self.start()
         return MOVED
@@ -163,7 +164,7 @@ cdef class Prover:
             return self.scrutinize()
         if (self.boldness == 1 and not self.tolerance.is_provisional
                 and follow_slopes(method.trial, self.tolerance, False)):
-            return self.move_to_best_point(Finding.ELSEWHERE)
+            return self.move_to_best_point(self.scrutiny.after_a_slope())
         self.boldness *= BOLDER
         self.lengthenings, self.marked_at = 0, self.method.oracle.evaluations
         gap = self.certificate.gap(method.bundle.centre.value, 1)

@@ -12,7 +12,8 @@ cdef double FAR_ALONG = 1e6
 cdef enum Finding:
     NOTHING
     LOWER  # A lower point, from which the method goes on as it was.
-    ELSEWHERE  # A lower point at which nothing that was learned applies.
+    BEYOND  # A lower point past a saddle, where the old cuts would block the way.
+    ELSEWHERE  # A lower point where the variables' slopes, and so their units, are new.
 
 
 cdef class Scrutiny:
@@ -29,14 +30,16 @@ cdef class Scrutiny:
         cdef Saddles saddles
         if self.has_seen_lower():
             return Finding.LOWER
-        if self.finds_unseen_slope() or follow_slopes(self.method.trial, self.tolerance, False):
+        if self.finds_unseen_slope():
             return Finding.ELSEWHERE
+        if follow_slopes(self.method.trial, self.tolerance, False):
+            return self.after_a_slope()
         saddles = Saddles(self.method.trial, self.tolerance)
         if saddles.find_descent():
-            return Finding.ELSEWHERE
+            return Finding.BEYOND
         if saddles.is_flat and self.method.oracle.differences is not None:
             if self.falls_far_along(saddles.direction):
-                return Finding.ELSEWHERE
+                return Finding.BEYOND
         if (certificate.smooth and self.method.bundle.groups == 1
                 and not certificate.is_strict(self.method.bundle, self.tolerance)
                 and saddles.follow_valley()):
@@ -45,6 +48,10 @@ cdef class Scrutiny:
             if self.falls_in_retrial(certificate.cuts):
                 return Finding.LOWER
         return Finding.LOWER if self.has_seen_lower() else Finding.NOTHING
+
+    cdef int after_a_slope(self) noexcept nogil:
+        cdef double gain = self.method.bundle.centre.value - self.method.oracle.best_value
+        return Finding.ELSEWHERE if gain > WORTH_A_DETOUR * self.tolerance.scale else Finding.LOWER
 
     cdef bint has_seen_lower(self) noexcept nogil:
         return (self.method.oracle.best_value
