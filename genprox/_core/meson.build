@@ -17,13 +17,21 @@ runtime = custom_target(
   output: '_cython_runtime.c',
   command: [meson.get_compiler('cython').cmd_array(), '-3', '--generate-shared', '@OUTPUT@'],
 )
-py.extension_module('_cython_runtime', runtime, c_args: c_args, install: true, subdir: 'genprox/_core')
+py.extension_module(
+  '_cython_runtime', runtime,
+  c_args: c_args,
+  override_options: ['optimization=1'],
+  install: true,
+  subdir: 'genprox/_core',
+)
 
 foreach name : modules
   py.extension_module(
     name, name + '.pyx',
     cython_args: cython_args,
     c_args: c_args,
+    # Only the modules with long loops repay the compiler's time at its highest level.
+    override_options: name in ['oracle', 'stopping'] ? ['optimization=2'] : [],
     gnu_symbol_visibility: 'hidden',
     install: true,
     subdir: 'genprox/_core',

@@ -55,7 +55,7 @@ cdef class Ruler:
 
 @cython.final
 cdef class Centre:
-    cdef readonly double value
+    cdef readonly double value, noise, blur
     cdef readonly double[::1] point, subgradient, values
 
     cdef void move(self, const double* y, Oracle oracle) noexcept nogil

@@ -39,6 +39,8 @@ class Metric:
 
 class Centre:
     point: memoryview
+    noise: float
+    blur: float
     value: float
 
 class Cuts:

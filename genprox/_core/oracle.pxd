@@ -13,7 +13,7 @@ cdef class Oracle:
     cdef long long earlier_calls
     cdef public object differences
     cdef readonly Clock clock
-    cdef public double noise
+    cdef double noise, blur
     cdef readonly double highest_value
     cdef double[::1] point
     cdef readonly double value

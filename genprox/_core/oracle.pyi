@@ -12,7 +12,6 @@ def flat_subgradient(subgradient: object, shape: tuple[int, ...], name: str = ..
 class Oracle:
     arena: Arena
     clock: Clock
-    noise: float
     highest_value: float
     n: int
     groups: int

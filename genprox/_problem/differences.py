@@ -40,8 +40,8 @@ class FiniteDifferences:
     """Central differences of `value_at`, a function of flat vectors, within the bounds.
 
     `slopes` remembers how steep each variable has lately been, which sets its step. `noise` is the
-    standard deviation of the values, or 0 if they are as good as float64 allows. `uncertainty` is
-    what the errors of the lowest point's gradient can amount to, in f, over a move as long as x.
+    standard deviation of the values, or 0 if they are as good as float64 allows. `blur` is
+    what the errors of the last gradient can amount to, in f, over a move as long as x.
     """
 
     def __init__(
@@ -52,7 +52,7 @@ class FiniteDifferences:
         self.slopes, self.level = np.zeros(n), 0.0
         self.noise, self.noise_level, self.accuracy = 0.0, 0.0, 0.0
         self.wait = self.patience = 0.0  # In gradients, between and until searches for noise.
-        self.lowest, self.noise_at_lowest, self.uncertainty = math.inf, 0.0, 0.0
+        self.blur = 0.0
         self.was_felt = np.zeros(n, dtype=bool)
 
     def __call__(self, x: Array, value: float) -> Array:
@@ -71,9 +71,7 @@ class FiniteDifferences:
             if self.noise:
                 self.slopes[:] = 0
                 gradient, _ = self._gradient(x, value)
-        if value < self.lowest:
-            self.lowest, self.noise_at_lowest = value, self.noise
-            self.uncertainty = float(self.slopes @ np.abs(x)) * self.accuracy
+        self.blur = float(self.slopes @ np.abs(x)) * self.accuracy
         return gradient
 
     def _gradient(self, x: Array, value: float) -> tuple[Array, bool]:
@@ -119,8 +117,7 @@ class FiniteDifferences:
         store = store.part("exact/differences")
         store.array("slopes", self.slopes)
         store.array("was_felt", self.was_felt)
-        steering = "level", "noise", "noise_level", "wait", "patience"
-        for name in *steering, "lowest", "noise_at_lowest", "uncertainty":
+        for name in "level", "noise", "noise_level", "wait", "patience":
             setattr(self, name, store.number(name, float(getattr(self, name))))
 
     def _enclose(self, x: Array) -> None:

@@ -73,7 +73,7 @@ class BundleJob(Job):
     def conclude(self, status: Status) -> Outcome:
         x, value, proof = self.run.conclude(status)
         oracle, region = self.oracle, self.setting.region
-        status, message = explain(status, oracle, value, self.tol)
+        status, message = explain(status, oracle, self.run.method.bundle.centre, value, self.tol)
         fields: dict[str, Any] = {}
         if region is not None:
             multipliers = np.array(proof.multipliers if sum(region.sizes) else [])

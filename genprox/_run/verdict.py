@@ -1,5 +1,6 @@
 """Corrects a status, and its message, for what is known about the oracle."""
 
+from genprox._core.model import Centre
 from genprox._core.oracle import Oracle
 from genprox._run.result import MESSAGES, Status
 
@@ -7,7 +8,9 @@ DIFFERENCE_GAP = 1e-5  # How far a certificate built from finite differences may
 UNCONFIRMED = (Status.WRONG_SUBGRADIENT, Status.NO_PROGRESS, Status.NOISY)
 
 
-def explain(status: Status, oracle: Oracle, value: float, tol: float) -> tuple[Status, str]:
+def explain(
+    status: Status, oracle: Oracle, centre: Centre, value: float, tol: float
+) -> tuple[Status, str]:
     message = MESSAGES[status]
     if status is Status.CONVERGED and oracle.calls > 1 and oracle.highest_value == value:
         message = (
@@ -15,7 +18,7 @@ def explain(status: Status, oracle: Oracle, value: float, tol: float) -> tuple[S
             "If it should vary, look for rounding or saturation in it, or start elsewhere."
         )
     elif oracle.differences is not None:
-        status, message = _explain_differences(status, oracle, 1 + abs(value), tol)
+        status, message = _explain_differences(status, centre, tol)
     if oracle.failures and status is Status.NO_PROGRESS:
         message += (
             f" The oracle was not finite at {oracle.failures} trial points, so x may lie on the "
@@ -24,11 +27,9 @@ def explain(status: Status, oracle: Oracle, value: float, tol: float) -> tuple[S
     return status, message
 
 
-def _explain_differences(
-    status: Status, oracle: Oracle, scale: float, tol: float
-) -> tuple[Status, str]:
-    noise = oracle.differences.noise_at_lowest
-    is_blurred = oracle.differences.uncertainty > max(tol, DIFFERENCE_GAP) * scale
+def _explain_differences(status: Status, centre: Centre, tol: float) -> tuple[Status, str]:
+    noise, scale = centre.noise, 1 + abs(centre.value)
+    is_blurred = centre.blur > max(tol, DIFFERENCE_GAP) * scale
     is_sound = not is_blurred and noise <= tol * scale
     if not (status in UNCONFIRMED or (status is Status.CONVERGED and not is_sound)):
         return status, MESSAGES[status]

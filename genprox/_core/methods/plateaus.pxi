@@ -9,7 +9,8 @@ from libc.math cimport fabs, pow
 
 from genprox._core.model cimport Bundle, Trial
 
-cdef double VANISHED = 2e-4  # A slope that has fallen to this share of the centre's.
+cdef double VANISHED = 1e-4  # A slope that has fallen to this share of the centre's.
+cdef double BY_CHANCE = 2e-3  # How often that may happen to one of n slopes by chance.
 # Moves beyond the first share of a variable's reach are suspect, and are cut back to the second.
 cdef double BOLD_MOVE = 0.5
 cdef double TAME_MOVE = 0.25
@@ -57,8 +58,7 @@ cdef class Plateaus:
             steepness += fabs(before[i] * step[i])
             remaining += fabs(after[i] * step[i])
             self.factors[i] = 1
-            # Among n slopes, one falls to a share of 1 / n by chance.
-            if (n * fabs(after[i]) < VANISHED * fabs(before[i])
+            if (fabs(after[i]) < min(VANISHED, BY_CHANCE / n) * fabs(before[i])
                     and not (self.has_pieces and is_gone(after[i], before[i]))):
                 reach = self.bundle.ruler.reach(i, self.bundle.centre.point[i])
                 if 0 < BOLD_MOVE * reach < fabs(step[i]):

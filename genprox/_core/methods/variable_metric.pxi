@@ -112,9 +112,9 @@ cdef class VariableMetric(Method):
 
     cdef bint find_direction(self) except -1:
         """Return whether the model promises more than the floor."""
-        cdef int j
+        cdef int j, _round
         cdef double decrease, most = INFINITY
-        while True:
+        for _round in range(2 * self.bundle.dual.size + 100):  # Enough, unless t has overflowed.
             for j in range(self.bundle.dual.size):
                 self.subproblem.errors[j] = self.locality.error(j)
             self.subproblem.solve(self.t)
@@ -125,7 +125,8 @@ cdef class VariableMetric(Method):
                   and self.locality.doubt(&self.subproblem.errors[0], decrease)):
                 most = min(most, WILD * decrease)  # So that its replacement is made nearby.
             else:
-                return self.subproblem.decrease > self.floor * self.strictness
+                break
+        return self.subproblem.decrease > self.floor * self.strictness
 
     cdef int search(self) except -1:
         """Shorten the step until it descends or its cut alters the model: at once, for convex f."""

@@ -67,7 +67,7 @@ cdef class Oracle:
     """`fun` returns (value, subgradient), unless `jac` or `differences` is set.
 
     `calls` counts this run's calls of `fun`. `evaluations` counts the points at which a cut was
-    asked for, those of earlier runs included. `noise` is that of the values, if measured.
+    asked for, those of earlier runs included. `noise` and `blur` come from `differences`.
 
     A third item in the answer is a primal. Row k of `primals` holds those of group k end to end,
     `width` is the length of the longest row, and `layout[component]` is (group, start, shape).
@@ -99,7 +99,7 @@ cdef class Oracle:
             if self.differences is not None:
                 value = self.value
                 self.read_subgradient(self.differences(self.argument.flatten(), value))
-                self.noise = self.differences.noise
+                self.noise, self.blur = self.differences.noise, self.differences.blur
                 self.value = self.values[0] = value
             if dot(self.groups * self.n, g, g) < LARGEST_SQUARED_NORM:
                 return True
@@ -127,7 +127,6 @@ cdef class Oracle:
         store.array("best/point", self.best_point)
         if self.differences is not None:
             self.differences.exchange(store)
-            self.noise = self.differences.noise
 
     def value_at(self, const double[::1] y, bint is_feasible=True):
         """Like a call of the object, but without a subgradient by finite differences."""

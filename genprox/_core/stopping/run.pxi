@@ -31,7 +31,7 @@ cdef class Run:
 
     def __init__(self, Method method, Monitor monitor, double tol, make_default):
         self.method, self.monitor = method, monitor
-        self.tolerance = Tolerance(tol, method.oracle)
+        self.tolerance = Tolerance(tol, method.bundle)
         self.certificate = Certificate(method.bundle)
         if method.bundle.penalty.kernel is None:
             self.prover = Prover(method, self.tolerance, self.certificate, make_default)

@@ -3,7 +3,6 @@
 from libc.math cimport fabs, sqrt
 
 from genprox._core.model cimport Bundle
-from genprox._core.oracle cimport Oracle
 
 cdef double ROUNDING = 1e-15
 cdef double CAUTION = 1e-3
@@ -27,15 +26,14 @@ cdef class Tolerance:
     certificate alone will do.
     """
 
-    cdef Oracle oracle
     cdef public bint starts_near, is_provisional
     cdef double tol, stretch, first_value, first_variation, first_length
     cdef double scale, aim, promise, rough
     cdef readonly double[::1] slopes
 
-    def __init__(self, double tol, Oracle oracle):
-        self.tol, self.stretch, self.oracle = tol, STRETCH, oracle
-        self.slopes = oracle.arena.vector(oracle.n)
+    def __init__(self, double tol, Bundle bundle):
+        self.tol, self.stretch = tol, STRETCH
+        self.slopes = bundle.arena.vector(bundle.n)
 
     cdef void start(self, Bundle bundle, double first_length) noexcept nogil:
         self.first_value, self.first_variation, self.first_length = bundle.centre.value, 0, 0
@@ -58,8 +56,8 @@ cdef class Tolerance:
         self.scale = size + min(variation, 1.0)
         # Rounding x alone changes f by this much, so no smaller gap can be told from zero.
         resolution = min(ROUNDING * resolution, 0.1 * ROUGH * self.scale)
-        resolution = max(resolution, self.oracle.noise)
-        self.promise = max(self.tol * self.scale, resolution, NOISE_RANGE * self.oracle.noise)
+        resolution = max(resolution, bundle.centre.noise)
+        self.promise = max(self.tol * self.scale, resolution, NOISE_RANGE * bundle.centre.noise)
         self.aim = self.tol * (size + min(CAUTION * variation, 1.0))
         if not self.starts_near:
             self.aim = min(self.aim, self.tol * variation / CAUTION)
