@@ -49,6 +49,7 @@ cdef enum:
 
 cdef double long_dot(int n, const double* x, const double* y) noexcept nogil
 cdef void long_axpy(int n, double a, const double* x, double* y) noexcept nogil
+cdef void long_rotate(int n, double c, double s, double* x, double* y) noexcept nogil
 
 
 cdef inline double dot(int n, const double* x, const double* y) noexcept nogil:
@@ -74,6 +75,15 @@ cdef inline void axpy(int n, double a, const double* x, double* y) noexcept nogi
     else:
         for i in range(n):
             y[i] += a * x[i]
+
+
+cdef inline void rotate(int n, double c, double s, double* x, double* y) noexcept nogil:
+    cdef int i
+    if n > 2 * SHORT:
+        long_rotate(n, c, s, x, y)
+    else:
+        for i in range(n):
+            x[i], y[i] = c * x[i] + s * y[i], c * y[i] - s * x[i]
 
 
 cdef inline void scale(int n, double a, double* x) noexcept nogil:
@@ -103,9 +113,15 @@ cdef inline void fill(int n, double value, double* x) noexcept nogil:
 
 cdef void row_dots(int m, int n, const double* rows, const double* x, double* out) noexcept nogil
 cdef void add_rows(int m, int n, const double* w, const double* rows, double* out) noexcept nogil
+cdef void cross_dots(int m, int k, int n, const double* rows, const double* others,
+                     double* out) noexcept nogil
+cdef void add_mixtures(int m, int k, int n, const double* w, const double* others,
+                       double* rows) noexcept nogil
 cdef void add_outer(int m, int n, const double* a, const double* b, double* rows) noexcept nogil
 cdef void row_gram(int m, int n, const double* rows, double* gram, int stride) noexcept nogil
 cdef bint cholesky(int n, double* matrix, int stride) noexcept nogil
+cdef void solve_triangle(int n, const double* upper, int stride, bint transposed,
+                         double* b) noexcept nogil
 cdef bint principal_axes(int m, int n, const double* rows, double* axes, double* squares,
                          double* work, int room) noexcept nogil
 

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 EXACT = "exact/"
 # Raise this with any change to the keys under "exact/" or to their meaning. Files of another
 # revision then resume without that part, so such a change needs no migration.
-REVISION = 2
+REVISION = 3
 LARGEST_COUNT = 2**62
 LARGEST_NUMBER = 1e300
 

@@ -16,6 +16,11 @@ cdef void long_axpy(int n, double a, const double* x, double* y) noexcept nogil:
     cython_blas.daxpy(&n, &a, <double*>x, &one, y, &one)
 
 
+cdef void long_rotate(int n, double c, double s, double* x, double* y) noexcept nogil:
+    cdef int one = 1
+    cython_blas.drot(&n, x, &one, y, &one, &c, &s)
+
+
 cdef void row_dots(int m, int n, const double* rows, const double* x, double* out) noexcept nogil:
     """out = rows @ x."""
     cdef int j, step = 1
@@ -36,6 +41,24 @@ cdef void add_rows(int m, int n, const double* w, const double* rows, double* ou
             axpy(n, w[j], rows + j * n, out)
 
 
+cdef void cross_dots(int m, int k, int n, const double* rows, const double* others,
+                     double* out) noexcept nogil:
+    """out = rows @ others.T, where `others` has k rows."""
+    cdef double one = 1, zero = 0
+    if m and k:
+        cython_blas.dgemm("T", "N", &k, &m, &n, &one, <double*>others, &n, <double*>rows, &n,
+                          &zero, out, &k)
+
+
+cdef void add_mixtures(int m, int k, int n, const double* w, const double* others,
+                       double* rows) noexcept nogil:
+    """rows += w @ others, where `others` has k rows."""
+    cdef double one = 1
+    if m and k:
+        cython_blas.dgemm("N", "N", &n, &m, &k, &one, <double*>others, &n, <double*>w, &k,
+                          &one, rows, &n)
+
+
 cdef void add_outer(int m, int n, const double* a, const double* b, double* rows) noexcept nogil:
     """rows += outer(a, b). Not dger, which starts threads for matrices far too small to gain."""
     cdef Py_ssize_t j
@@ -54,10 +77,17 @@ cdef void row_gram(int m, int n, const double* rows, double* gram, int stride) n
 
 
 cdef bint cholesky(int n, double* matrix, int stride) noexcept nogil:
-    """Replace the lower triangle by its factor. Return False if the matrix is not definite."""
+    """Replace the upper triangle by its factor. Return False if the matrix is not definite."""
     cdef int failed
-    cython_lapack.dpotrf("U", &n, matrix, &stride, &failed)
+    cython_lapack.dpotrf("L", &n, matrix, &stride, &failed)
     return not failed
+
+
+cdef void solve_triangle(int n, const double* upper, int stride, bint transposed,
+                         double* b) noexcept nogil:
+    cdef int one = 1
+    cdef char form = b"N" if transposed else b"T"
+    cython_blas.dtrsv("L", &form, "N", &n, <double*>upper, &stride, b, &one)
 
 
 cdef bint principal_axes(int m, int n, const double* rows, double* axes, double* squares,

@@ -89,6 +89,7 @@ cdef class Method:
 
     def exchange(self, store):
         self.bundle.exchange(store)
+        self.subproblem.exchange(store)
         self.relaxation.exchange(store)
         self.t = store.number("method/step_size", self.t, positive=True)
         self.first_length = store.number("start/length", self.first_length, positive=True)

@@ -44,3 +44,7 @@ cdef class Subproblem:
         self.bundle.rows.metric.apply(p, &self.direction[0])
         scale(n, -t, &self.direction[0])
         return 0
+
+    def exchange(self, store):
+        if self.active_set is not None:
+            self.active_set.face.exchange(store.part("exact/qp/face"))

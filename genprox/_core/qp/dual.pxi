@@ -5,7 +5,7 @@ import numpy as np
 cimport cython
 from libc.math cimport INFINITY, fabs, sqrt
 
-from genprox._core.base cimport Arena, Clock, axpy, copy, dot
+from genprox._core.base cimport SHORT, Arena, Clock, axpy, copy, dot
 
 # Relative rounding error allowed in a reduced cost: a few ulps of the terms that it sums.
 cdef double ROUNDING = 4e-15
@@ -25,7 +25,13 @@ cdef class DualProblem:
 
     whose solution is d = −t Sᵀu. `simplex[j]` names row j's simplex, one for each maximum in the
     model. A row marked CONE is the multiplier of a constraint ⟨s_j, d⟩ ≤ α_j and joins no sum.
-    `weights` holds the start on entry to a solver, and the solution on exit.
+    `weights` holds the start on entry to a solver, and the solution on exit. A solver may leave
+    a cut out if it would cost less than the share `laxity` of the predicted decrease.
+
+    `hidden[j]` is the squared length of the part of row j that pinned variables keep out of `gram`.
+
+    Since the last solve, `gram` has gained Σ change_signs[c] · changes[c] changes[c]ᵀ, unless
+    `change_count` is STALE. A row that has changed in any other way has lost its entry in `places`.
     """
 
     def __init__(self, int capacity, int simplices=1, Arena arena=None):
@@ -38,8 +44,21 @@ cdef class DualProblem:
         self.gradient = self.arena.vector(capacity)
         self.norms = self.arena.vector(capacity)
         self.totals = self.arena.vector(simplices)
-        cdef int[::1] indices = np.zeros(capacity + simplices, dtype=np.intc)
-        self.simplex, self.anchors = indices[:capacity], indices[capacity:]
+        self.hidden = self.arena.vector(capacity)
+        cdef int[::1] indices = np.zeros(2 * capacity + simplices, dtype=np.intc)
+        self.simplex, self.places = indices[:capacity], indices[capacity:2 * capacity]
+        self.anchors, self.change_count = indices[2 * capacity:], STALE
+        self.changes = self.arena.matrix(MOST_CHANGES if capacity > SHORT else 0, capacity)
+        self.change_signs = self.arena.vector(MOST_CHANGES)
+
+    cdef double* new_change(self, double sign) noexcept nogil:
+        """Where to write one more change, or NULL if the factor will be rebuilt anyway."""
+        if self.change_count == STALE or self.change_count == MOST_CHANGES:
+            self.change_count = STALE
+            return NULL
+        self.change_signs[self.change_count] = sign
+        self.change_count += 1
+        return &self.changes[self.change_count - 1, 0]
 
     cdef void prepare(self) noexcept nogil:
         """Make the start feasible after the rows have changed."""
@@ -93,6 +112,8 @@ cdef class DualProblem:
             if self.weights[j] > 0:
                 axpy(self.size, self.weights[j], &self.gram[j, 0], &self.gradient[0])
                 self.spread += self.weights[j] * self.norms[j]
+        self.negligible = self.laxity and (
+            self.laxity * dot(self.size, &self.weights[0], &self.gradient[0]) / self.simplices)
 
     cdef double reduced_cost(self, int j) noexcept nogil:
         """The objective's slope as weight moves to row j from its anchor."""
@@ -108,6 +129,8 @@ cdef class DualProblem:
         if cost == 0 or (cost > 0 and self.weights[j] == 0):
             return 0
         if self.simplex[j] != CONE:
+            if self.weights[j] == 0 and -cost < self.negligible:
+                return 0
             anchor = self.anchors[self.simplex[j]]
             size += self.norms[anchor] * self.spread + fabs(self.linear[anchor])
         return fabs(cost) / (ROUNDING * size)

@@ -3,6 +3,7 @@
 import numpy as np
 
 cimport cython
+from libc.math cimport M_SQRT1_2, sqrt
 
 from genprox._core.base cimport add_outer, axpy, blend, copy, dot, row_dots, row_gram
 
@@ -27,10 +28,11 @@ cdef class Gram:
         row_dots(self.dual.size, self.n, &self.rows[0, 0], &self.rows[j, 0], &self.dual.gram[j, 0])
         for i in range(self.dual.size):
             self.dual.gram[i, j] = self.dual.gram[j, i]
-        self.peaks[j] = self.dual.gram[j, j]
+        self.peaks[j], self.dual.places[j] = self.dual.gram[j, j], NOWHERE
 
     cdef void rebuild(self) noexcept nogil:
         cdef int j
+        self.dual.change_count = STALE
         row_gram(self.dual.size, self.n, &self.rows[0, 0], &self.dual.gram[0, 0],
                  self.dual.capacity)
         for j in range(self.dual.size):
@@ -43,6 +45,10 @@ cdef class Gram:
         for i in range(self.dual.size):
             self.dual.gram[i, target] = self.dual.gram[i, source]
         self.peaks[target] = self.peaks[source]
+        self.dual.hidden[target] = self.dual.hidden[source]
+        self.dual.places[target] = self.dual.places[source]
+        for i in range(self.dual.change_count):
+            self.dual.changes[i, target] = self.dual.changes[i, source]
 
     cdef void merge(self, int source, int target, double share) noexcept nogil:
         """Replace the target row by a mean that gives the source row this share."""
@@ -53,6 +59,7 @@ cdef class Gram:
         products[target] += share * (products[source] - products[target])
         for i in range(self.dual.size):
             self.dual.gram[i, target] = products[i]
+        self.dual.places[target] = NOWHERE
         self.peaks[target] += share * (self.peaks[source] - self.peaks[target])
         if self.peaks[target] > SHRINKAGE * products[target]:
             self.refresh(target)
@@ -72,6 +79,7 @@ cdef class Gram:
             row_dots(count, self.n, &self.rows[j, 0], b, e + j)
             add_outer(count, self.n, c + j, b, &self.rows[j, 0])
         axpy(m, half, c, e)
+        self.record_rank_two(c, e)
         for j in range(m):
             products = &self.dual.gram[j, 0]
             c_j, e_j = c[j], e[j]
@@ -86,8 +94,24 @@ cdef class Gram:
                 if self.peaks[j] > SHRINKAGE * self.dual.gram[j, j]:
                     self.refresh(j)
 
+    cdef void record_rank_two(self, const double* c, const double* e) noexcept nogil:
+        """c eᵀ + e cᵀ is a difference of two squares, which cancel least if c and e are as long."""
+        cdef int j, side, m = self.dual.size
+        cdef double ratio, sign
+        cdef double* change
+        if self.dual.change_count == STALE:
+            return
+        ratio = sqrt(sqrt((dot(m, e, e) + 1e-300) / (dot(m, c, c) + 1e-300)))
+        for side in range(2):
+            sign = 1 - 2 * side
+            change = self.dual.new_change(sign)
+            if change != NULL:
+                for j in range(m):
+                    change[j] = M_SQRT1_2 * (c[j] * ratio + sign * e[j] / ratio)
+
     def exchange(self, store):
         cdef int m = self.dual.size
         store.array("exact/qp/rows", self.rows[:m])
         store.array("exact/qp/gram", np.asarray(self.dual.gram)[:m, :m])
         store.array("exact/qp/peaks", self.peaks[:m])
+        store.array("exact/qp/hidden", self.dual.hidden[:m])
