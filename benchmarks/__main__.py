@@ -6,7 +6,10 @@ import os
 import sys
 from pathlib import Path
 
-COMMANDS = ["table2", "compare", "invariance", "verdicts", "cutest", "regularizers", "scale", "em"]
+COMMANDS = [
+    *["table2", "compare", "invariance", "verdicts", "cutest"],
+    *["large", "image", "scale", "regularizers", "em"],
+]
 
 if __name__ == "__main__":
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

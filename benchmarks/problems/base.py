@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.optimize import Bounds, LinearConstraint
 
 Oracle = Callable[[np.ndarray], tuple[float, np.ndarray]]
 
@@ -18,6 +19,9 @@ class Problem:
     optimum: float
     convex: bool = True
     unit: float = 1.0
+    bounds: Bounds | None = None
+    constraints: tuple[LinearConstraint, ...] = ()
+    components: tuple[Oracle, ...] = ()  # They add up to `oracle`.
 
     def gap(self, value: float) -> float:
         return (value - self.optimum) / (self.unit + abs(self.optimum))
