@@ -1,6 +1,9 @@
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from genprox._core.base import Arena, Clock
 from genprox._types import Array
 
@@ -8,6 +11,12 @@ def real_array(given: object, name: str) -> Array: ...
 def first_not_finite(vector: Array) -> int | None: ...
 def read_value(value: object) -> float: ...
 def flat_subgradient(subgradient: object, shape: tuple[int, ...], name: str = ...) -> Array: ...
+
+class SparseSubgradient:
+    shape: tuple[int, ...]
+    positions: NDArray[np.intp]
+    values: Array
+    def __init__(self, given: object) -> None: ...
 
 class Oracle:
     arena: Arena

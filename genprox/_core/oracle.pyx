@@ -1,4 +1,5 @@
 """The one gateway to the user's function."""
 
+include "oracle/sparse.pxi"
 include "oracle/gateway.pxi"
 include "oracle/sums.pxi"

@@ -1,14 +1,16 @@
 """Objectives that are sums, and the ways of evaluating one round of their components."""
 
+import functools
 import pickle
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.sparse import issparse
 
 from genprox._arguments import check_callable
-from genprox._core.oracle import real_array
+from genprox._core.oracle import SparseSubgradient, flat_subgradient, real_array
 from genprox._types import Array, Function
 
 Round = Callable[[Array], list[Any]]
@@ -18,7 +20,8 @@ PIECE = 4_000_000  # Bytes. Dask warns of any one submission that is much larger
 class Sum:
     """The sum of `components`, to be passed as `fun`.
 
-    Each component maps (x, *args) to (value, subgradient) or (value, subgradient, primal).
+    Each component maps (x, *args) to (value, subgradient) or (value, subgradient, primal), and the
+    subgradient may be a SciPy sparse array.
     `executor` is a `concurrent.futures.Executor` or a `dask.distributed.Client` on which they run
     in parallel.
     """
@@ -36,9 +39,11 @@ class Sum:
 
     def __call__(self, x: ArrayLike, *args: Any) -> tuple[float, Array]:
         """The plain sum's value and subgradient."""
-        answers = self._rounds(args)(real_array(x, "point x"))
-        value, subgradient = (np.sum([answer[k] for answer in answers], axis=0) for k in (0, 1))
-        return float(value.item()), subgradient
+        point = real_array(x, "point x")
+        answers = self._rounds(args)(point)
+        slopes = (_dense(answer[1], point.shape) for answer in answers)
+        value = np.sum([answer[0] for answer in answers], axis=0)
+        return float(value.item()), functools.reduce(np.add, slopes)
 
     def _rounds(self, args: tuple[Any, ...]) -> Round:
         """A function from x to all the components' answers, for the length of one run."""
@@ -55,10 +60,24 @@ def _answer(component: Function, x: Array, args: tuple[Any, ...]) -> Any:
     answer = component(x.copy(), *args)
     if not isinstance(answer, tuple | list):
         return answer
-    return [item if isinstance(item, float | None) else _private(item) for item in answer]
+    items = [item if isinstance(item, float | None) else _private(item) for item in answer]
+    if len(items) > 1 and issparse(items[1]):
+        items[1] = SparseSubgradient(items[1])
+    return items
+
+
+def _dense(subgradient: Any, shape: tuple[int, ...]) -> Any:
+    if not isinstance(subgradient, SparseSubgradient):
+        return subgradient
+    flat = np.bincount(subgradient.positions, subgradient.values, np.prod(subgradient.shape))
+    return flat_subgradient(flat.reshape(subgradient.shape), shape).reshape(shape)
 
 
 def _private(item: Any) -> Any:
+    if type(item) is np.ndarray and item.ndim:
+        return item.copy()
+    if issparse(item):
+        return item
     try:
         array = np.asarray(item)
     except (TypeError, ValueError):

@@ -3,6 +3,7 @@
 from math import prod
 
 import numpy as np
+from scipy.sparse import issparse
 
 from cpython.buffer cimport PyBUF_STRIDES, PyBuffer_Release, PyObject_GetBuffer
 from libc.math cimport INFINITY, isfinite
@@ -54,12 +55,17 @@ cpdef double read_value(object value) except? -1:
     return array.item()
 
 
-def flat_subgradient(subgradient, shape, name="subgradient"):
+cdef int check_shape(tuple given, tuple shape, str name) except -1:
     """Accept the shape of x, give or take axes of length 1, or its flattened form."""
-    array = real_array(subgradient, name)
-    axes = [length for length in array.shape if length != 1]
-    if axes != [length for length in shape if length != 1] and axes != [np.prod(shape)]:
-        raise ValueError(f"the {name} has shape {array.shape}, but x has shape {shape}")
+    axes = [length for length in given if length != 1]
+    if axes != [length for length in shape if length != 1] and axes != [prod(shape)]:
+        raise ValueError(f"the {name} has shape {given}, but x has shape {shape}")
+    return 0
+
+
+def flat_subgradient(subgradient, shape, name="subgradient"):
+    array = real_array(subgradient.toarray() if issparse(subgradient) else subgradient, name)
+    check_shape(array.shape, tuple(shape), name)
     return array.ravel()
 
 

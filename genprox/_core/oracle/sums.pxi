@@ -37,9 +37,12 @@ cdef class SumOracle(Oracle):
                 if not isfinite(value):
                     self.value = value
                     return 0
-                self.read_subgradient(answer[1])
                 self.values[group] += value
-                axpy(self.n, 1, &self.subgradient[0], &self.subgradients[group, 0])
+                if type(answer[1]) is SparseSubgradient:
+                    add_sparse(answer[1], self.argument.shape, &self.subgradients[group, 0])
+                else:
+                    self.read_subgradient(answer[1])
+                    axpy(self.n, 1, &self.subgradient[0], &self.subgradients[group, 0])
                 if len(answer) == 3 or self.layout is not None:
                     self.read_primal(answer, k, group)
         except (TypeError, ValueError) as error:
