@@ -113,10 +113,14 @@ cdef inline void fill(int n, double value, double* x) noexcept nogil:
 
 cdef void row_dots(int m, int n, const double* rows, const double* x, double* out) noexcept nogil
 cdef void add_rows(int m, int n, const double* w, const double* rows, double* out) noexcept nogil
+cdef void add_spaced_rows(int m, int n, const double* w, const double* rows, int stride,
+                          double* out) noexcept nogil
 cdef void cross_dots(int m, int k, int n, const double* rows, const double* others,
                      double* out) noexcept nogil
 cdef void add_mixtures(int m, int k, int n, const double* w, const double* others,
                        double* rows) noexcept nogil
+cdef void multiply_rows(int m, int k, int n, const double* a, const double* b,
+                        double* rows) noexcept nogil
 cdef void add_outer(int m, int n, const double* a, const double* b, double* rows) noexcept nogil
 cdef void row_gram(int m, int n, const double* rows, double* gram, int stride) noexcept nogil
 cdef bint cholesky(int n, double* matrix, int stride) noexcept nogil

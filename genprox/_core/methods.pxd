@@ -1,6 +1,6 @@
 cimport cython
 
-from genprox._core.metric cimport Curvature, Units, Whitening
+from genprox._core.metric cimport Balance, Curvature, Units, Whitening
 from genprox._core.model cimport Bundle, Locality, Trial
 from genprox._core.oracle cimport Oracle
 from genprox._core.qp cimport ActiveSet, DualProblem, WorkingSet
@@ -15,7 +15,7 @@ cdef class Subproblem:
     cdef readonly double error, squared_norm, decrease
 
     cdef int solve(self, double t) except -1
-    cdef int solve_dual(self, const double* errors, double t) except -1
+    cdef int solve_dual(self, const double* errors, double t, bint has_minimum) except -1
 
 
 cdef class Relaxation:
@@ -70,17 +70,22 @@ cdef class VariableMetric(Method):
     cdef readonly Locality locality
     cdef readonly Units units
     cdef readonly Whitening whitening
-    cdef public bint may_turn_dense, is_wary
+    cdef readonly Balance balance
+    cdef public bint is_wary
     cdef Curvature curvature
     cdef public double agreement, longest
+    cdef double dense_after
 
+    cdef int prepare_whitening(self) except -1
     cdef int adopt(self, Method other) except -1
-    cdef void start_afresh(self, bint with_new_units) noexcept nogil
+    cdef void start_afresh(self, bint with_new_units) noexcept
     cdef int turn_dense(self) except -1
+    cdef void set_balance(self, Balance balance) noexcept
     cdef bint find_direction(self) except -1
+    cdef bint is_suspicious(self) noexcept nogil
     cdef int search(self) except -1
     cdef int again(self, double length) noexcept nogil
     cdef double step_factor(self, bint descent) noexcept nogil
-    cdef void learn(self, bint descent) noexcept nogil
-    cdef void restart(self, const double* slopes) noexcept nogil
+    cdef int learn(self, bint descent) except -1
+    cdef int restart(self, const double* slopes) except -1
     cdef void resume(self, double squared_slope) noexcept nogil

@@ -10,7 +10,7 @@ class Subproblem:
     def __init__(self, bundle: Bundle, pivots: bool) -> None: ...
 
 class ConstrainedSubproblem(Subproblem):
-    def __init__(self, bundle: Bundle, pivots: bool) -> None: ...
+    def __init__(self, bundle: Bundle, pivots: bool, bound_rows: int) -> None: ...
 
 class Relaxation:
     def __init__(self, setting: float | str | Callable[[int], float]) -> None: ...
@@ -46,8 +46,14 @@ class NonconvexBundle(Method):
     ) -> None: ...
 
 class VariableMetric(Method):
-    may_turn_dense: bool
     is_wary: bool
+    def __init__(
+        self,
+        oracle: Oracle,
+        subproblem: Subproblem,
+        relaxation: Relaxation,
+        dense_after: float = ...,
+    ) -> None: ...
 
 class ProximalPoint(VariableMetric): ...
 

@@ -17,7 +17,6 @@ cdef class Polyhedron:
     cdef double[::1] lower, upper, entries, row_lower, row_upper
     cdef int[::1] columns, starts
     cdef double domain_lower, domain_upper
-    cdef object repair
 
     cdef double least(self, int i, double x) noexcept nogil
     cdef double most(self, int i, double x) noexcept nogil
@@ -25,17 +24,36 @@ cdef class Polyhedron:
     cdef void normal(self, int constraint, double* a) noexcept nogil
     cdef int violated_side(self, int row, const double* x, const double* y, double share,
                            double* distance) noexcept nogil
-    cdef bint confine(self, const double* x, double* y) except -1
+    cdef void clip(self, const double* x, double* y) noexcept nogil
     cdef bint obeys_rows(self, const double* x, const double* y) noexcept nogil
+
+
+@cython.final
+cdef class Repair:
+    cdef Polyhedron polyhedron
+    cdef object project
+    cdef const double[::1] units
+    cdef double[::1] movable, gradient, direction, weights, residuals, image
+
+    cdef bint confine(self, const double* x, double* y) except -1
+    cdef void choose_rows(self, const double* x, const double* y, bint keep) noexcept nogil
+    cdef void descend(self, double* y) noexcept nogil
+    cdef double find_gradient(self) noexcept nogil
+    cdef double find_image(self) noexcept nogil
 
 
 cdef class Metric:
     cdef readonly int n
+    cdef bint is_dense
     cdef Arena arena
     cdef readonly double[::1] diagonal
 
     cdef void apply(self, const double* s, double* step) noexcept nogil
     cdef void apply_transpose(self, const double* g, double* row) noexcept nogil
+    cdef void apply_transpose_all(self, int m, double* rows) noexcept nogil
+    cdef void update_by_many(self, int k, const double* a, const double* b) noexcept nogil
+    cdef bint isolate(self, int i, int m, double* rows) noexcept nogil
+    cdef void fold(self) noexcept nogil
     cdef bint update(self, const double* a, const double* b) noexcept nogil
     cdef void reset(self, const double* diagonal) noexcept nogil
     cdef void scale_rows(self, const double* factors) noexcept nogil
@@ -67,7 +85,7 @@ cdef class Cuts:
     cdef Centre centre
     cdef Ruler ruler
     cdef DualProblem dual
-    cdef readonly int n, capacity, constraint_rows, width
+    cdef readonly int n, capacity, usual, constraint_rows, width
     cdef double clock
     cdef readonly double[:, ::1] subgradients, offsets, primals
     cdef readonly double[::1] errors, distances, squared_distances, merged
@@ -78,6 +96,8 @@ cdef class Cuts:
     cpdef hold_primals(self, int width)
     cdef void write(self, int j, int group, const double* step, Oracle oracle,
                     double promise) noexcept nogil
+    cdef int find_twin(self, int group, const double* step, Oracle oracle) noexcept nogil
+    cdef void renew(self, int j, const double* step, Oracle oracle, double promise) noexcept nogil
     cdef int append_constraint(self, Polyhedron polyhedron, int constraint) noexcept nogil
     cdef void copy_row(self, Cuts other, int source, int target) noexcept nogil
     cdef int imitate(self, Cuts other) except -1
@@ -119,11 +139,11 @@ cdef enum Pin:
 
 @cython.final
 cdef class Pins:
-    cdef int n, count
-    cdef bint are_allowed
+    cdef int n, count, releasable
     cdef signed char[::1] sides
 
     cdef void set(self, int i, Pin pin) noexcept nogil
+    cdef bint can_release(self, int i) noexcept nogil
     cdef bint holds(self, int i) noexcept nogil
     cdef void imitate(self, Pins other) noexcept nogil
 
@@ -136,11 +156,17 @@ cdef class Rows:
     cdef Cuts cuts
     cdef Penalty penalty
     cdef Pins pins
-    cdef double[::1] work, masked
+    cdef double[::1] work, masked, column
 
     cdef void transform(self, const double* g, double* row) noexcept nogil
+    cdef void transform_all(self, int m, double* rows) noexcept nogil
+    cdef void fold_metric(self) noexcept nogil
+    cdef void change_metric_by_many(self, int k, const double* a, const double* b) noexcept nogil
     cdef double squared_norm(self, const double* g) noexcept nogil
-    cdef void write(self, int j) noexcept nogil
+    cdef double hidden_part(self, Polyhedron polyhedron, int constraint) noexcept nogil
+    cdef void isolate(self, int count, const int* variables) noexcept nogil
+    cdef void rewrite_columns(self, int count, const int* variables) noexcept nogil
+    cdef void rewrite_column(self, int i) noexcept nogil
     cdef void refresh(self, int j) noexcept nogil
     cdef void rebuild(self) noexcept nogil
     cdef void change_metric(self, const double* a, const double* b) noexcept nogil
@@ -151,6 +177,7 @@ cdef class Bundle:
     cdef int n, groups
     cdef Arena arena
     cdef Polyhedron polyhedron
+    cdef Repair repair
     cdef readonly DualProblem dual
     cdef readonly Centre centre
     cdef readonly Ruler ruler
@@ -201,6 +228,9 @@ cdef class Locality:
     cdef void imitate(self, Locality other) noexcept nogil
     cdef double error(self, int j) noexcept nogil
     cdef double allowance(self, double squared_distance, double height) noexcept nogil
-    cdef double observe(self, Trial trial, double promise, double noise) noexcept nogil
+    cdef double observe(self, Trial trial, double promise, double noise,
+                        bint thorough) noexcept nogil
+    cdef void test_cuts(self, Trial trial, double promise, double noise,
+                        double squared) noexcept nogil
     cdef bint doubt(self, const double* errors, double decrease) noexcept nogil
     cdef double height(self, int j) noexcept nogil

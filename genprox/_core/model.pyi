@@ -30,7 +30,11 @@ class Polyhedron:
         row_lower: Array,
         row_upper: Array,
         domain: tuple[float, float],
-        repair: Callable[[Array, Array, Array], Array],
+    ) -> None: ...
+
+class Repair:
+    def __init__(
+        self, polyhedron: Polyhedron, units: Array, project: Callable[[Array, Array, Array], Array]
     ) -> None: ...
 
 class Metric:
@@ -59,9 +63,9 @@ class Bundle:
         capacity: int,
         kernel: Kernel | None = None,
         groups: int = 1,
-        polyhedron: Polyhedron | None = None,
+        repair: Repair | None = None,
         room: int = 0,
-        may_pin: bool = False,
+        usual: int = 0,
     ) -> None: ...
     def aggregate_norm(self) -> float: ...
 

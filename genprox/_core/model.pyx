@@ -2,6 +2,7 @@
 
 include "model/kernels.pxi"
 include "model/polyhedron.pxi"
+include "model/repair.pxi"
 include "model/stabilizer.pxi"
 include "model/ruler.pxi"
 include "model/centre.pxi"

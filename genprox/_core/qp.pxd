@@ -56,6 +56,9 @@ cdef class Gram:
     cdef void move(self, int source, int target) noexcept nogil
     cdef void merge(self, int source, int target, double share) noexcept nogil
     cdef void transform(self, const double* a, const double* b) noexcept nogil
+    cdef void replace_column(self, int i, const double* column) noexcept nogil
+    cdef void add_square(self, const double* column, double sign) noexcept nogil
+    cdef void refresh_shrunken(self) noexcept nogil
     cdef void record_rank_two(self, const double* c, const double* e) noexcept nogil
 
 

@@ -22,6 +22,7 @@ class Certificate(Bound):
     multipliers: memoryview
     primals: memoryview
     oldest: float
+    def gap_within_reach(self, value: float) -> float: ...
 
 class Run:
     method: Method

@@ -14,7 +14,7 @@ from genprox._problem.start import start_inside
 from genprox._run.job import Iterate, Job
 from genprox._run.progress import STEP_NAMES, Row
 from genprox._run.result import Outcome, Status
-from genprox._run.verdict import explain
+from genprox._run.verdict import explain, state_bound
 from genprox._run.warm_start import WarmStart
 from genprox._storage.checkpoints import Checkpoints
 from genprox._storage.runs import capture
@@ -74,6 +74,7 @@ class BundleJob(Job):
         x, value, proof = self.run.conclude(status)
         oracle, region = self.oracle, self.setting.region
         status, message = explain(status, oracle, self.run.method.bundle.centre, value, self.tol)
+        message += state_bound(status, proof.gap_within_reach(value), value)
         fields: dict[str, Any] = {}
         if region is not None:
             multipliers = np.array(proof.multipliers if sum(region.sizes) else [])

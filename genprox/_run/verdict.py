@@ -6,6 +6,7 @@ from genprox._run.result import MESSAGES, Status
 
 DIFFERENCE_GAP = 1e-5  # How far a certificate built from finite differences may be off.
 UNCONFIRMED = (Status.WRONG_SUBGRADIENT, Status.NO_PROGRESS, Status.NOISY)
+UNFINISHED = (Status.NO_PROGRESS, Status.MAX_CALLS, Status.MAX_ITERATIONS, Status.MAX_TIME)
 
 
 def explain(
@@ -25,6 +26,16 @@ def explain(
             "edge of the function's domain. If so, state that edge as bounds or constraints."
         )
     return status, message
+
+
+def state_bound(status: Status, gap: float, value: float) -> str:
+    """A further sentence for a run that was not confirmed, if its certificate is of any use."""
+    if status not in UNFINISHED or not 0 <= gap < 1 + abs(value):
+        return ""
+    return (
+        f" If f is convex, the certificate puts fun within about {gap:.1e} of the least value "
+        "within reach of x."
+    )
 
 
 def _explain_differences(status: Status, centre: Centre, tol: float) -> tuple[Status, str]:

@@ -17,6 +17,7 @@ class Assembly(NamedTuple):
     setting: Setting
     sizes: Sizes
     cuts: int
+    dense_after: float
     kernel: Kernel | None
     options: Options
 
@@ -29,7 +30,7 @@ class Assembly(NamedTuple):
     def default_method(self) -> VariableMetric:
         """On f alone, to test the stops of a method with a regularizer."""
         subproblem = self._subproblem(self._learned_metric(), None, max(self.cuts, self.sizes.cuts))
-        return VariableMetric(self.setting.oracle, subproblem, Relaxation("auto"))
+        return VariableMetric(self.setting.oracle, subproblem, Relaxation("auto"), self.dense_after)
 
     def _learned_metric(self) -> Metric:
         n, arena = self.setting.oracle.n, self.setting.oracle.arena
@@ -40,8 +41,8 @@ class Assembly(NamedTuple):
     def _subproblem(self, metric: Metric, kernel: Kernel | None, cuts: int) -> Subproblem:
         region, groups = self.setting.region, self.setting.oracle.groups
         pivots = self.options.qp == "auto"
+        usual = self.sizes.usual
         if region is None:
-            return Subproblem(Bundle(metric, cuts, kernel, groups), pivots)
-        room, may_pin = self.sizes.room, self.sizes.may_pin
-        bundle = Bundle(metric, cuts, kernel, groups, region.compiled(), room, may_pin)
-        return ConstrainedSubproblem(bundle, pivots)
+            return Subproblem(Bundle(metric, cuts, kernel, groups, usual=usual), pivots)
+        bundle = Bundle(metric, cuts, kernel, groups, region.compiled(), self.sizes.room, usual)
+        return ConstrainedSubproblem(bundle, pivots, self.sizes.bound_rows)

@@ -1,5 +1,6 @@
 """What the solver objects of the bundle methods share: from a problem to a compiled run."""
 
+import math
 from abc import abstractmethod
 from dataclasses import dataclass
 from functools import partial
@@ -57,7 +58,7 @@ class BundleSolver(Solver):
     def _chosen_metric(self) -> str:
         return "auto"
 
-    def _most_groups(self, components: int, n: int, dense: bool) -> int:
+    def _most_groups(self, components: int, n: int) -> int:
         return 1
 
     def _kernel(self, shape: tuple[int, ...]) -> Kernel | None:
@@ -91,8 +92,9 @@ class BundleSolver(Solver):
         )
         count = len(problem.fun.components) if isinstance(problem.fun, Sum) else 0
         if state is None:
-            needs, dense = None, n <= sizes.DENSE_UP_TO if metric == "auto" else metric == "dense"
-            groups = self._most_groups(count, n, dense) if count else 1
+            needs = None
+            dense = n <= sizes.DENSE_FROM_THE_START if metric == "auto" else metric == "dense"
+            groups = self._most_groups(count, n) if count else 1
         else:
             identity = self._identity(
                 problem.start.shape, kernel, count, is_differenced(problem), region
@@ -104,10 +106,14 @@ class BundleSolver(Solver):
         plan = sizes.default_sizes(n, groups, dense, region)
         plan = plan if needs is None else plan.holding(needs)
         cuts = int(self.bundle_size or plan.cuts)
+        if self.bundle_size:
+            plan = plan._replace(usual=max(plan.usual, cuts))
         if groups > max(count, 1) or groups * sizes.LEAST_CUTS_PER_GROUP > cuts:
             raise damaged("number of groups")
         oracle = make_oracle(problem, region, self.maxfev, self.maxtime, groups)
-        return Assembly(Setting(problem.start, oracle, region, count), plan, cuts, kernel, self)
+        setting = Setting(problem.start, oracle, region, count)
+        dense_after = math.inf if metric == "limited" else sizes.dense_after(n)
+        return Assembly(setting, plan, cuts, dense_after, kernel, self)
 
     def _make_run(self, assembly: Assembly, monitor: Monitor) -> Run:
         run = Run(self._make_method(assembly), monitor, self.tol, assembly.default_method)

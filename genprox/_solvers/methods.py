@@ -14,19 +14,16 @@ from genprox._core.oracle import real_array
 from genprox._problem import regularizers
 from genprox._solvers.assembly import Assembly
 from genprox._solvers.bundle_solver import BundleSolver
-from genprox._solvers.sizes import default_groups
+from genprox._solvers.sizes import LARGEST_DENSE, default_groups
 from genprox._types import Array
-
-LARGEST_DENSE = 5000
-# Up to this size, a run that is still descending after n calls goes on with a dense metric.
-DENSE_LATER_UP_TO = 2000
 
 
 @dataclass(frozen=True, kw_only=True)
 class VariableMetricBundle(BundleSolver):
     """The default: a bundle method that learns the problem's scaling and curvature.
 
-    `metric` is "dense", "limited" (time and memory linear in n) or "auto", which chooses by n.
+    `metric` is "dense", "limited" (time and memory linear in n) or "auto", which turns from
+    limited to dense once the run has been long enough to repay it.
     """
 
     metric: str = "auto"
@@ -41,8 +38,8 @@ class VariableMetricBundle(BundleSolver):
     def _chosen_metric(self) -> str:
         return self.metric
 
-    def _most_groups(self, components: int, n: int, dense: bool) -> int:
-        return default_groups(components, n, dense, self.bundle_size)
+    def _most_groups(self, components: int, n: int) -> int:
+        return default_groups(components, n, self.bundle_size)
 
     def _kernel(self, shape: tuple[int, ...]) -> Kernel | None:
         # The learned stabilizer already is a quadratic regularizer with an automatic weight.
@@ -56,10 +53,7 @@ class VariableMetricBundle(BundleSolver):
                 f'metric="dense" is limited to {LARGEST_DENSE} variables, and x0 has {n}. '
                 'Use metric="limited" or "auto".'
             )
-        method = methods.VariableMetric(*assembly.parts(learning=True))
-        limited = self.metric == "auto" and not assembly.sizes.dense
-        method.may_turn_dense = limited and n <= DENSE_LATER_UP_TO
-        return method
+        return methods.VariableMetric(*assembly.parts(learning=True), assembly.dense_after)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -143,7 +137,7 @@ class ProximalPoint(BundleSolver):
     def _make_method(self, assembly: Assembly) -> Method:
         prox, shape, region = self.prox, assembly.setting.start.shape, assembly.setting.region
         if prox is None:
-            return methods.ProximalPoint(*assembly.parts(learning=True))
+            return methods.ProximalPoint(*assembly.parts(learning=True), assembly.dense_after)
 
         def flat_prox(x: Array, weight: float) -> Array:
             y = real_array(prox(x.reshape(shape), weight), "point from prox")

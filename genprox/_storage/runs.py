@@ -24,7 +24,6 @@ class Needs(NamedTuple):
     cuts: int
     constraint_rows: int
     updates: int
-    pins: bool
 
 
 def capture(run: Run, problem: dict[str, Any]) -> Contents:
@@ -53,14 +52,12 @@ def needs(contents: Contents) -> Needs:
 
     if type(groups) is not int or not 0 < groups <= length("cuts/groups"):
         raise damaged("number of groups")
-    pins = arrays.get("constraints/pins")
     return Needs(
         dense=contents.problem.get("metric") == "dense",
         groups=groups,
         cuts=length("cuts/groups"),
         constraint_rows=length("constraints/indices"),
         updates=length("metric/left"),
-        pins=pins is not None and bool(((pins == 1) | (pins == 2)).any()),
     )
 
 

@@ -5,6 +5,9 @@ Only this file names them, since reading their declarations is a large part of C
 
 from scipy.linalg cimport cython_blas, cython_lapack
 
+cdef enum:
+    WORK = 4096
+
 
 cdef double long_dot(int n, const double* x, const double* y) noexcept nogil:
     cdef int one = 1
@@ -34,11 +37,25 @@ cdef void row_dots(int m, int n, const double* rows, const double* x, double* ou
 
 
 cdef void add_rows(int m, int n, const double* w, const double* rows, double* out) noexcept nogil:
-    """out += w @ rows, reading only the rows whose weight is not zero."""
+    """out += w @ rows."""
+    add_spaced_rows(m, n, w, rows, n, out)
+
+
+cdef void add_spaced_rows(int m, int n, const double* w, const double* rows, int stride,
+                          double* out) noexcept nogil:
+    """Rows without weight are skipped, unless they are too few to be worth it."""
     cdef Py_ssize_t j
+    cdef int used = 0, step = 1
+    cdef double one = 1
+    for j in range(m if n > 2 * SHORT else 0):
+        used += w[j] != 0
+    if 2 * used > m > 4:
+        cython_blas.dgemv("N", &n, &m, &one, <double*>rows, &stride, <double*>w, &step,
+                          &one, out, &step)
+        return
     for j in range(m):
         if w[j] != 0:
-            axpy(n, w[j], rows + j * n, out)
+            axpy(n, w[j], rows + j * stride, out)
 
 
 cdef void cross_dots(int m, int k, int n, const double* rows, const double* others,
@@ -57,6 +74,18 @@ cdef void add_mixtures(int m, int k, int n, const double* w, const double* other
     if m and k:
         cython_blas.dgemm("N", "N", &n, &m, &k, &one, <double*>others, &n, <double*>w, &k,
                           &one, rows, &n)
+
+
+cdef void multiply_rows(int m, int k, int n, const double* a, const double* b,
+                        double* rows) noexcept nogil:
+    """rows ← rows (I + aᵀ b), where a and b have k rows."""
+    cdef double products[WORK]
+    cdef int count
+    while m and k:
+        count = min(m, WORK // k)
+        cross_dots(count, k, n, rows, a, products)
+        add_mixtures(count, k, n, products, b, rows)
+        m, rows = m - count, rows + count * <Py_ssize_t>n
 
 
 cdef void add_outer(int m, int n, const double* a, const double* b, double* rows) noexcept nogil:
@@ -92,9 +121,14 @@ cdef void solve_triangle(int n, const double* upper, int stride, bint transposed
 
 cdef bint principal_axes(int m, int n, const double* rows, double* axes, double* squares,
                          double* work, int room) noexcept nogil:
-    """The eigenvectors of rows.T @ rows, as rows, and its eigenvalues in ascending order."""
-    cdef int failed
+    """The eigenvectors of rows.T @ rows, as rows, and its eigenvalues in ascending order.
+
+    `work` needs room for 2n² + 11n + 5 numbers.
+    """
+    cdef int failed, indices = 5 * n + 4
     cdef double one = 1, zero = 0
+    room -= indices
     cython_blas.dsyrk("U", "N", &n, &m, &one, <double*>rows, &n, &zero, axes, &n)
-    cython_lapack.dsyev("V", "U", &n, axes, &n, squares, work, &room, &failed)
+    cython_lapack.dsyevd("V", "U", &n, axes, &n, squares, work, &room, <int*>(work + room),
+                         &indices, &failed)
     return not failed

@@ -1,39 +1,40 @@
 """The subproblem over a polyhedron.
 
 A constraint enters the dual QP as a row once a step breaks it, and leaves when it has been idle.
-When more bounds bind than there are rows to spare, their variables are pinned instead: they sit at
-the bound and drop out of the metric, which costs the QP nothing.
+Only a few bounds get rows. When more bind, their variables are pinned instead: they sit at the
+bound and drop out of the metric, which costs the QP nothing.
 """
 
 import numpy as np
 
 from libc.math cimport INFINITY
 
-from genprox._core.base cimport add_rows, axpy, copy, fill
+from genprox._core.base cimport axpy, copy
 from genprox._core.model cimport Bundle, Pin, Polyhedron
 from genprox._core.qp cimport CONE
 
-# Changing the pins rebuilds the Gram matrix. It is put off while the decrease that this loses, by
-# holding variables back or by clipping them, stays below these shares of the whole.
+# A change of the pins is put off while the step loses less than these shares of its worth by
+# holding variables back, or by clipping them.
 cdef double HELD_BACK = 0.2
 cdef double CLIPPED = 0.3
 
 cdef enum:
     ROUNDS = 200
-    RELEASES = 4
     IDLE_STEPS = 5
 
 
 cdef class ConstrainedSubproblem(Subproblem):
     cdef Polyhedron polyhedron
-    cdef int violations, bounds_violated
+    cdef Pinning pinning
+    cdef int violations, bounds_violated, bound_rows
     cdef int[::1] violated, moved
     cdef unsigned char[::1] present
     cdef double[::1] distances, shifted_errors, shift, point
 
-    def __init__(self, Bundle bundle, bint pivots):
+    def __init__(self, Bundle bundle, bint pivots, int bound_rows):
         Subproblem.__init__(self, bundle, pivots)
-        self.polyhedron = bundle.polyhedron
+        self.polyhedron, self.pinning = bundle.polyhedron, Pinning(bundle)
+        self.bound_rows = bound_rows
         items = bundle.n + self.polyhedron.rows
         self.violated = np.zeros(items, dtype=np.intc)
         self.moved = np.zeros(bundle.n, dtype=np.intc)
@@ -44,29 +45,37 @@ cdef class ConstrainedSubproblem(Subproblem):
         self.point = np.zeros(bundle.n)
 
     cdef int solve(self, double t) except -1:
-        cdef int _round, releases = 0
+        cdef int _round
+        cdef bint holds_back
         self.drop_idle_rows(self.bundle.cuts.clock - IDLE_STEPS)
         for _round in range(ROUNDS):
+            self.pinning.begin_step()
             self.solve_face(t)
-            if releases < RELEASES and self.release_pins(t):
-                releases += 1
-                continue
             self.find_violations()
-            if self.violations == 0:
+            holds_back = self.bundle.pins.releasable and (
+                self.pinning.held_back(t, &self.shift[0]) > HELD_BACK * t * self.squared_norm)
+            if not holds_back and self.violations == 0:
                 break
-            if self.violations <= self.spare_rows():
-                self.add_worst_violations()
-            elif self.bundle.pins.are_allowed and self.bounds_violated:
-                if self.polyhedron.rows == 0 and self.clip(t):
-                    return 0
-                self.pin_bounds()
+            if not self.bundle.pins.releasable and self.has_rows_for_bounds():
+                self.add_worst_violations(0)
+                continue
+            if not holds_back and self.polyhedron.rows == 0 and self.clip(t):
+                break
+            if self.bundle.pins.releasable:
+                self.pinning.revise(t, &self.violated[0], self.bounds_violated)
             else:
-                self.drop_idle_rows(INFINITY)
-                self.add_worst_violations()
+                self.pin_bounds()
+            self.add_worst_violations(self.bounds_violated)
         else:
             self.solve_face(t)
         self.land_on_active_bounds()
         return 0
+
+    cdef bint has_rows_for_bounds(self) noexcept nogil:
+        cdef int j, count = self.bounds_violated
+        for j in range(self.dual.size):
+            count += self.is_bound(j)
+        return count <= self.bound_rows or self.bounds_violated == 0
 
     cdef int solve_face(self, double t) except -1:
         """Solve with the present rows, once the pinned variables have moved to their bounds."""
@@ -86,9 +95,11 @@ cdef class ConstrainedSubproblem(Subproblem):
             if self.dual.simplex[j] == CONE:
                 self.errors[j] = self.polyhedron.slack(self.constraint(j), x)
                 bundle.cuts.errors[j] = self.errors[j]
+                self.dual.hidden[j] = bundle.rows.hidden_part(self.polyhedron, self.constraint(j))
             self.shifted_errors[j] = (self.errors[j]
                                       - self.rise(j, moved, &self.moved[0], &self.shift[0]))
-        self.solve_dual(&self.shifted_errors[0], t)
+        # Pins that are off their bounds can leave the rows no room, and the dual then no minimum.
+        self.solve_dual(&self.shifted_errors[0], t, moved == 0 or self.polyhedron.rows == 0)
         for i in range(bundle.n):
             if bundle.pins.sides[i] != Pin.FREE:
                 self.direction[i] = self.shift[i]
@@ -106,38 +117,6 @@ cdef class ConstrainedSubproblem(Subproblem):
                 total += (self.bundle.penalty.weight * self.bundle.penalty.slopes[j, variables[k]]
                           * step[variables[k]])
         return total
-
-    cdef bint release_pins(self, double t) noexcept:
-        """Free the variables whose bound has a multiplier of the wrong sign, if it matters."""
-        cdef Bundle bundle = self.bundle
-        cdef int i, count = 0
-        cdef double pull, stiffness, lost = 0
-        cdef double* p = &self.point[0]
-        cdef double* u = &self.dual.weights[0]
-        if not (bundle.pins.are_allowed and bundle.pins.count):
-            return False
-        fill(bundle.n, 0, p)
-        if bundle.penalty.kernel is not None:
-            add_rows(self.dual.size, bundle.n, u, &bundle.penalty.slopes[0, 0], p)
-            for i in range(bundle.n):
-                p[i] *= bundle.penalty.weight
-        add_rows(self.dual.size, bundle.n, u, &bundle.cuts.subgradients[0, 0], p)
-        for i in range(bundle.n):
-            if bundle.pins.sides[i] == Pin.LOWER or bundle.pins.sides[i] == Pin.UPPER:
-                stiffness = 1 / (t * bundle.rows.metric.diagonal[i] ** 2)
-                pull = p[i] + stiffness * self.shift[i]
-                if bundle.pins.sides[i] == Pin.LOWER:
-                    pull = -pull
-                if pull > 0:
-                    lost += pull * pull / stiffness
-                    self.moved[count] = i
-                    count += 1
-        if count == 0 or lost <= HELD_BACK * self.decrease:
-            return False
-        for i in range(count):
-            bundle.pins.set(self.moved[i], Pin.FREE)
-        bundle.rows.rebuild()
-        return True
 
     cdef void find_violations(self) noexcept:
         """List the constraints that the step breaks and that have no row, bounds first."""
@@ -170,11 +149,13 @@ cdef class ConstrainedSubproblem(Subproblem):
             self.violated[self.violations], self.distances[self.violations] = constraint, distance
             self.violations += 1
 
-    cdef int add_worst_violations(self) except -1:
+    cdef int add_worst_violations(self, int first) except -1:
         cdef int _added, k, worst
-        for _added in range(min(self.violations, self.spare_rows())):
-            worst = 0
-            for k in range(self.violations):
+        if self.violations - first > self.spare_rows():
+            self.drop_idle_rows(INFINITY)
+        for _added in range(min(self.violations - first, self.spare_rows())):
+            worst = first
+            for k in range(first, self.violations):
                 if self.distances[k] > self.distances[worst]:
                     worst = k
             self.bundle.add_constraint(self.violated[worst])
@@ -208,25 +189,30 @@ cdef class ConstrainedSubproblem(Subproblem):
 
     cdef void pin_bounds(self) noexcept nogil:
         """Pin the bounds that are broken or bind, which frees all the rows that bounds had."""
-        cdef int j, k
+        cdef int j, k, count = 0
         for k in range(self.bounds_violated):
-            self.pin(self.violated[k])
+            count = self.pin(self.violated[k], count)
         for j in range(self.dual.size - 1, -1, -1):
-            if self.dual.simplex[j] == CONE and self.constraint(j) < 2 * self.bundle.n:
+            if self.is_bound(j):
                 if self.dual.weights[j] > 0:
-                    self.pin(self.constraint(j))
+                    count = self.pin(self.constraint(j), count)
                 self.remove(j)
+        self.bundle.rows.isolate(count, &self.moved[0])
         self.bundle.rows.rebuild()
 
-    cdef void pin(self, int bound) noexcept nogil:
+    cdef int pin(self, int bound, int count) noexcept nogil:
+        """List its variable in `moved`, and return the new length of that list."""
+        if self.bundle.pins.holds(bound >> 1):
+            return count
         self.bundle.pins.set(bound >> 1, Pin.UPPER if bound & 1 else Pin.LOWER)
+        self.moved[count] = bound >> 1
+        return count + 1
 
     cdef void land_on_active_bounds(self) noexcept nogil:
         """The QP meets a bound only up to rounding, and users expect the bound itself."""
         cdef int j
         for j in range(self.dual.size):
-            if (self.dual.simplex[j] == CONE and self.dual.weights[j] > 0
-                    and self.constraint(j) < 2 * self.bundle.n):
+            if self.is_bound(j) and self.dual.weights[j] > 0:
                 self.direction[self.constraint(j) >> 1] = (
                     self.errors[j] if self.constraint(j) & 1 else -self.errors[j])
 
@@ -243,6 +229,9 @@ cdef class ConstrainedSubproblem(Subproblem):
 
     cdef inline int constraint(self, int j) noexcept nogil:
         return <int>self.bundle.cuts.constraints[j]
+
+    cdef inline bint is_bound(self, int j) noexcept nogil:
+        return self.dual.simplex[j] == CONE and self.constraint(j) < 2 * self.bundle.n
 
     cdef inline int spare_rows(self) noexcept nogil:
         return self.dual.capacity - self.bundle.cuts.capacity - self.bundle.cuts.constraint_rows

@@ -23,7 +23,7 @@ cdef class ProximalPoint(VariableMetric):
     """
 
     cdef int iterate(self) except -1:
-        cdef double start = self.bundle.centre.value, floor = self.floor, gain = 0
+        cdef double start = self.bundle.centre.value, floor = self.floor, gain = 0, stretch = 1
         cdef double slack = LOOSE if self.relaxation.automatic else TIGHT
         cdef int kind, lengthenings = 0, idle = 0
         self.renew_collapsed_metric()
@@ -32,20 +32,23 @@ cdef class ProximalPoint(VariableMetric):
             kind = VariableMetric.iterate(self)
             idle += 1
             if kind == Step.SETTLED:
-                self.t *= 4
                 lengthenings += 1
+                self.t *= 4 * lengthenings  # The last step may have left t very small.
+                stretch *= 4 * lengthenings
             elif kind == Step.DESCENT:
                 gain += self.trial.gain
                 if self.trial.gain > self.floor:
-                    lengthenings = idle = 0
+                    lengthenings, idle, stretch = 0, 0, 1
                 if gain > 1e6 * (abs(start) + 1e12 * floor):
                     break  # The step may have no minimizer, which the caller checks for.
-        self.t /= 4.0 ** lengthenings
+        self.t /= stretch
         self.floor = floor
         self.move_anchor(start - self.bundle.centre.value)
-        return Step.DESCENT if gain > floor * self.strictness else Step.SETTLED
+        if lengthenings > LENGTHENINGS:  # Otherwise it stalled, and a trifling gain means nothing.
+            floor *= self.strictness
+        return Step.DESCENT if gain > floor else Step.SETTLED
 
-    cdef void renew_collapsed_metric(self) noexcept nogil:
+    cdef void renew_collapsed_metric(self) noexcept:
         """Each step converges afresh and shrinks W further, until it would be singular."""
         cdef int i
         cdef double original = 0, squared = self.bundle.squared_slope()
@@ -53,6 +56,7 @@ cdef class ProximalPoint(VariableMetric):
             if not self.bundle.pins.holds(i):
                 original += (self.bundle.centre.subgradient[i] * self.bundle.ruler.units[i]) ** 2
         if squared < COLLAPSED * original:
+            self.set_balance(None)
             self.bundle.set_units(&self.bundle.ruler.units[0])
             self.resume(squared)
 

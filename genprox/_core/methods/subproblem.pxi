@@ -24,15 +24,15 @@ cdef class Subproblem:
         self.direction = bundle.arena.vector(bundle.n)
 
     cdef int solve(self, double t) except -1:
-        return self.solve_dual(&self.errors[0], t)
+        return self.solve_dual(&self.errors[0], t, True)
 
-    cdef int solve_dual(self, const double* errors, double t) except -1:
+    cdef int solve_dual(self, const double* errors, double t, bint has_minimum) except -1:
         cdef int j, n = self.bundle.n, m = self.dual.size
         cdef double* p = &self.aggregate[0]
         for j in range(m):
             self.dual.linear[j] = errors[j] / t
         # Any feasible weights give a valid aggregate, so a solve that stays inexact is still used.
-        if self.active_set is None or not self.active_set.solve():
+        if self.active_set is None or (not self.active_set.solve() and has_minimum):
             if self.working_set is None:
                 self.working_set = WorkingSet(self.dual)
             self.working_set.solve()

@@ -8,14 +8,14 @@ from genprox._core.model cimport Locality
 
 # Thresholds on the agreement. Any real decrease is kept, since the cut is added either way.
 cdef double DESCENT = 1e-3
-cdef double GOOD = 0.2
+cdef double GOOD = 0.25
 cdef double EXACT = 0.9
 # A null step's overshoot is its cut's error over the predicted decrease. Beyond NEAR the cut says
 # little about the centre, so t shrinks: gently, as the metric shrinks too, unless it is WILD.
 cdef double NEAR = 0.2
-cdef double GENTLY = 0.15
+cdef double GENTLY = 0.2
 cdef double WILD = 30
-cdef double GROWTH = 1.6
+cdef double GROWTH = 1.5
 cdef double GROUPED_GROWTH = 3  # A model for each group stays accurate much farther out.
 cdef double LEAP = 5
 cdef double RETREAT = 0.1
@@ -24,6 +24,7 @@ cdef double FARTHEST = 1e4
 
 cdef enum:
     AGAIN = -2  # The metric has changed, and the step is to be found anew.
+    LARGEST_WHITENED = 2500  # Beyond, finding the axes would not hear Ctrl-C for many seconds.
 
 
 cdef class VariableMetric(Method):
@@ -31,16 +32,23 @@ cdef class VariableMetric(Method):
 
     The steps of an outer loop turn `is_wary` of plateaus off. They start near their solution, where
     the reach is no measure, and a penalty's slope vanishes as a matter of course.
+
+    Among many kinks, `balance` learns the metric in place of `curvature`. It is None until then.
+    A limited metric turns dense after `dense_after` evaluations.
     """
 
-    def __init__(self, oracle, subproblem, relaxation):
+    def __init__(self, oracle, subproblem, relaxation, double dense_after=INFINITY):
         Method.__init__(self, oracle, subproblem, relaxation)
         self.locality = Locality(self.bundle)
         self.curvature = Curvature(self.bundle)
         self.units, self.plateaus = Units(self.bundle), Plateaus(self.bundle)
-        self.is_wary = True
-        if isinstance(self.bundle.rows.metric, DenseMetric):
+        self.is_wary, self.dense_after = True, dense_after
+        self.prepare_whitening()
+
+    cdef int prepare_whitening(self) except -1:
+        if self.bundle.rows.metric.is_dense and self.bundle.n <= LARGEST_WHITENED:
             self.whitening = Whitening(self.bundle)
+        return 0
 
     cdef void choose_first_step(self) noexcept nogil:
         self.units.observe(&self.bundle.centre.subgradient[0])
@@ -49,6 +57,9 @@ cdef class VariableMetric(Method):
     cdef int adopt(self, Method other) except -1:
         """Take up the work where another method stands."""
         cdef VariableMetric twin
+        self.set_balance(None)
+        if other.bundle.rows.metric.is_dense:
+            self.turn_dense()
         self.bundle.adopt(other.bundle)
         self.t, self.first_length = other.t, other.first_length
         if isinstance(other, VariableMetric):
@@ -59,8 +70,9 @@ cdef class VariableMetric(Method):
             self.plateaus.has_pieces = twin.plateaus.has_pieces
         return 0
 
-    cdef void start_afresh(self, bint with_new_units) noexcept nogil:
+    cdef void start_afresh(self, bint with_new_units) noexcept:
         """The centre has moved to where the cuts and the metric no longer apply."""
+        self.set_balance(None)
         self.bundle.forget_cuts()
         self.bundle.set_units(&self.bundle.ruler.units[0])
         self.locality.concavity = self.longest = 0
@@ -72,24 +84,36 @@ cdef class VariableMetric(Method):
             Method.choose_first_step(self)
 
     cdef int turn_dense(self) except -1:
-        """Trade the limited metric for a dense one, on a problem that it has failed to finish."""
-        cdef DenseMetric dense = DenseMetric(self.bundle.n)
+        cdef DenseMetric dense
+        if self.bundle.rows.metric.is_dense:
+            return 0
+        dense = DenseMetric(self.bundle.n)
         dense.imitate(self.bundle.rows.metric)
-        self.bundle.rows.metric, self.may_turn_dense = dense, False
+        self.bundle.rows.metric = dense
         self.bundle.rows.rebuild()
+        self.prepare_whitening()
+        if self.balance is not None:
+            self.balance = make_balance(self.bundle).following(self.balance)
         return 0
 
+    cdef void set_balance(self, Balance balance) noexcept:
+        self.balance, self.bundle.dual.laxity = balance, 0 if balance is None else LAXITY
+
     def exchange(self, store):
-        if store.holds("metric/matrix") and not isinstance(self.bundle.rows.metric, DenseMetric):
+        if store.holds("metric/matrix"):
             self.turn_dense()
         Method.exchange(self, store)
         self.exchange_experience(store.part("exact/method"))
 
     def exchange_experience(self, store):
         """What the method has learned besides the model, all of which it can learn again."""
+        if store.count("is_dense", <int>self.bundle.rows.metric.is_dense, 1):
+            self.turn_dense()
+        if store.count("is_crowded", int(self.balance is not None), 1) and self.balance is None:
+            self.set_balance(make_balance(self.bundle))
         self.agreement = store.number("agreement", self.agreement)
         self.longest = store.number("longest", self.longest)
-        for part in self.locality, self.units, self.plateaus, self.whitening:
+        for part in self.locality, self.units, self.plateaus, self.whitening, self.balance:
             if part is not None:
                 part.exchange(store)
 
@@ -100,13 +124,13 @@ cdef class VariableMetric(Method):
         if kind == Step.SETTLED:
             return kind
         cdef bint descent = kind == Step.DESCENT
-        self.curvature.measure(&self.oracle.subgradient[0], &self.subproblem.aggregate[0], descent)
+        if self.balance is None:
+            self.curvature.measure(self.trial, &self.subproblem.aggregate[0], descent)
         if descent:
             self.longest = max(self.longest, self.bundle.ruler.squared_length(&self.trial.step[0]))
             self.take_descent_step()
         else:
             self.take_null_step()
-        self.t *= self.step_factor(descent)
         self.learn(descent)
         return kind
 
@@ -121,12 +145,16 @@ cdef class VariableMetric(Method):
             decrease = max(self.subproblem.decrease, self.floor)
             if self.t * self.subproblem.squared_norm > most:
                 self.t *= max(0.5 * most / decrease, 1e-3)
-            elif ((self.agreement < EXACT or decrease == self.floor)
+            elif ((self.agreement < EXACT or decrease == self.floor) and self.is_suspicious()
                   and self.locality.doubt(&self.subproblem.errors[0], decrease)):
                 most = min(most, WILD * decrease)  # So that its replacement is made nearby.
             else:
                 break
         return self.subproblem.decrease > self.floor * self.strictness
+
+    cdef bint is_suspicious(self) noexcept nogil:
+        """Whether far cuts may mislead. A crowd of them that agree takes too long to replace."""
+        return self.balance is None or self.locality.is_nonconvex
 
     cdef int search(self) except -1:
         """Shorten the step until it descends or its cut alters the model: at once, for convex f."""
@@ -144,7 +172,8 @@ cdef class VariableMetric(Method):
                 length *= TAME_MOVE
                 continue
             self.agreement = self.trial.gain / (length * decrease)
-            error = self.locality.observe(self.trial, length * decrease, self.noise)
+            error = self.locality.observe(self.trial, length * decrease, self.noise,
+                                          self.is_suspicious())
             if self.is_wary and self.agreement < DESCENT and self.plateaus.rein_in(
                     self.trial, length * decrease, self.first_length, self.locality.is_nonconvex):
                 return self.again(length)
@@ -173,22 +202,38 @@ cdef class VariableMetric(Method):
             return 1
         return RETREAT if overshoot > WILD else pow(NEAR / overshoot, GENTLY)
 
-    cdef void learn(self, bint descent) noexcept nogil:
-        cdef double squared_slope
-        self.curvature.update(&self.subproblem.aggregate[0], descent)
-        if self.whitening is not None:
-            self.whitening.tick()
+    cdef int learn(self, bint descent) except -1:
+        """Adapt t and the metric to the step just taken."""
+        cdef double* g = &self.oracle.subgradient[0]
+        cdef double squared_slope, t = self.t
+        if self.balance is None:
+            self.t *= self.step_factor(descent)
+            self.curvature.update(&self.subproblem.aggregate[0], descent)
+        else:
+            self.t *= crowded_step_factor(self)
+            self.balance.observe(&self.subproblem.aggregate[0], -t, g, descent)
+        if self.whitening is not None and self.whitening.observe(g) and self.balance is not None:
+            self.balance.forget()
         if self.units.is_sampling():
             squared_slope = self.bundle.squared_slope()
-            if self.units.observe(&self.oracle.subgradient[0]):
+            if self.units.observe(g):
                 self.resume(squared_slope)
+        elif self.balance is None and is_crowded(self.bundle):
+            self.bundle.rows.fold_metric()
+            self.set_balance(make_balance(self.bundle))
+        if self.oracle.evaluations > self.dense_after:
+            self.turn_dense()
+        return 0
 
-    cdef void restart(self, const double* slopes) noexcept nogil:
+    cdef int restart(self, const double* slopes) except -1:
         """Forget the learned metric, and start again in the units that these slopes suggest."""
         self.units.equilibrate(slopes, 0)
+        if self.balance is not None:
+            self.balance = make_balance(self.bundle)
         if self.floor > 0 and self.bundle.squared_slope() > 0:
             self.t = self.floor / self.bundle.squared_slope()
         self.locality.concavity = 0
+        return 0
 
     cdef void resume(self, double squared_slope) noexcept nogil:
         """Choose t so that the centre's cut predicts in the new metric what it did in the old."""

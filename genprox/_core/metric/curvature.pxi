@@ -3,7 +3,7 @@
 from libc.math cimport sqrt
 
 from genprox._core.base cimport axpy, blend, dot, scale
-from genprox._core.model cimport Bundle
+from genprox._core.model cimport Bundle, Trial
 
 # At a kink the secant is a jump, not a curvature, and the new cut already models it. So one update
 # may move the secant only this many step lengths from the metric's forecast, and may lower the
@@ -11,7 +11,7 @@ from genprox._core.model cimport Bundle
 cdef double LARGEST_SURPRISE = 1
 cdef double LEAST_CURVATURE = 0.25
 # A jump this many times the aggregate's length shrinks the metric across the kink instead.
-cdef double SHEER = 30
+cdef double SHEER = 60
 cdef double DILATION = 0.4
 
 
@@ -26,14 +26,17 @@ cdef class Curvature:
         self.step = bundle.arena.vector(bundle.n)
         self.secant = bundle.arena.vector(bundle.n)
 
-    cdef void measure(self, const double* g, const double* aggregate, bint descent) noexcept nogil:
-        """Compare the trial point's subgradient g with what stood at the centre.
+    cdef void measure(self, Trial trial, const double* aggregate, bint descent) noexcept nogil:
+        """Compare the trial point's subgradient with what stood at the centre.
 
         A null step has crossed a kink that the model lacked, so it compares with the aggregate.
+        That holds Ψ's slope too.
         """
         cdef int i, n = self.bundle.n
         for i in range(n):
-            self.step[i] = g[i] - self.bundle.centre.subgradient[i] * descent
+            self.step[i] = trial.oracle.subgradient[i] - self.bundle.centre.subgradient[i] * descent
+        if self.bundle.penalty.kernel is not None and not descent:
+            axpy(n, self.bundle.penalty.weight, &trial.penalty_slope[0], &self.step[0])
         self.bundle.rows.transform(&self.step[0], &self.secant[0])
         if not descent:
             axpy(n, -1, aggregate, &self.secant[0])

@@ -1,8 +1,9 @@
 """Factors W that can learn: a dense one, and one in memory linear in n."""
 
-from libc.math cimport sqrt
+from libc.math cimport copysign, sqrt
 
-from genprox._core.base cimport add_outer, add_rows, axpy, copy, fill, row_dots, row_gram, scale
+from genprox._core.base cimport (SHORT, add_mixtures, add_outer, add_rows, axpy, copy, cross_dots,
+                                 dot, fill, multiply_rows, row_dots, row_gram, scale)
 from genprox._core.model cimport Metric
 
 cdef enum:
@@ -14,6 +15,8 @@ cdef class DenseMetric(Metric):
         Metric.__init__(self, n, arena)
         self.matrix = self.arena.matrix(n, n)
         self.column = self.arena.vector(n)
+        self.block = self.arena.matrix(min(<int>BLOCK, n) if n > SHORT else 1, n)
+        self.is_dense = True
         self.reset(&self.diagonal[0])
 
     cdef void apply(self, const double* s, double* step) noexcept nogil:
@@ -22,6 +25,46 @@ cdef class DenseMetric(Metric):
     cdef void apply_transpose(self, const double* g, double* row) noexcept nogil:
         fill(self.n, 0, row)
         add_rows(self.n, self.n, g, &self.matrix[0, 0], row)
+
+    cdef void apply_transpose_all(self, int m, double* rows) noexcept nogil:
+        cdef int count, n = self.n
+        while m:
+            count = min(m, self.block.shape[0])
+            copy(count * n, rows, &self.block[0, 0])
+            if count == 1:
+                self.apply_transpose(&self.block[0, 0], rows)
+            else:
+                fill(count * n, 0, rows)
+                add_mixtures(count, n, n, &self.block[0, 0], &self.matrix[0, 0], rows)
+            m, rows = m - count, rows + count * n
+
+    cdef void update_by_many(self, int k, const double* a, const double* b) noexcept nogil:
+        multiply_rows(self.n, k, self.n, a, b, &self.matrix[0, 0])
+
+    cdef bint isolate(self, int i, int m, double* rows) noexcept nogil:
+        """A reflection turns row i into a multiple of e_i. Without column i, the other variables
+        then have just the metric that holds while this one stays put."""
+        cdef int j, n = self.n
+        cdef double* axis = &self.column[0]
+        cdef bint is_coupled = False
+        for j in range(n):
+            is_coupled |= j != i and self.matrix[i, j] != 0
+        for j in range(0 if is_coupled else n):
+            is_coupled |= j != i and self.matrix[j, i] != 0
+        if not is_coupled and self.matrix[i, i] == self.diagonal[i]:
+            return False
+        copy(n, &self.matrix[i, 0], axis)
+        self.diagonal[i] = max(sqrt(dot(n, axis, axis)), 1e-150)
+        axis[i] += copysign(self.diagonal[i], axis[i])
+        scale(n, sqrt(2 / dot(n, axis, axis)), axis)
+        for j in range(n if is_coupled else 0):
+            axpy(n, -dot(n, axis, &self.matrix[j, 0]), axis, &self.matrix[j, 0])
+            self.matrix[j, i] = 0
+        for j in range(m if is_coupled else 0):
+            axpy(n, -dot(n, axis, rows + j * n), axis, rows + j * n)
+        fill(n, 0, &self.matrix[i, 0])
+        self.matrix[i, i] = self.diagonal[i]
+        return True
 
     cdef bint update(self, const double* a, const double* b) noexcept nogil:
         self.apply(a, &self.column[0])
@@ -72,6 +115,24 @@ cdef class LimitedMetric(Metric):
         row_dots(self.count, self.n, &self.left[0, 0], g, &self.coefficients[0])
         add_rows(self.count, self.n, &self.coefficients[0], &self.right[0, 0], row)
 
+    cdef void apply_transpose_all(self, int m, double* rows) noexcept nogil:
+        cdef int count, n = self.n
+        cdef double* coefficients = &self.products[0, 0]
+        while m:
+            count = min(m, self.products.shape[0])
+            cross_dots(count, self.count, n, rows, &self.left[0, 0], coefficients)
+            Metric.apply_transpose_all(self, count, rows)
+            add_mixtures(count, self.count, n, coefficients, &self.right[0, 0], rows)
+            m, rows = m - count, rows + count * <Py_ssize_t>n
+
+    cdef bint isolate(self, int i, int m, double* rows) noexcept nogil:
+        cdef int j
+        cdef bint is_coupled = False
+        for j in range(self.count):
+            is_coupled |= self.left[j, i] != 0 or self.right[j, i] != 0
+            self.left[j, i] = self.right[j, i] = 0
+        return is_coupled
+
     cdef bint update(self, const double* a, const double* b) noexcept nogil:
         self.apply(a, &self.left[self.count, 0])
         copy(self.n, b, &self.right[self.count, 0])
@@ -112,7 +173,10 @@ cdef class LimitedMetric(Metric):
         cdef double old
         cdef double mixed[BLOCK]
         cdef double change[BLOCK]
-        row_gram(self.count, self.n, &self.right[0, 0], &self.products[0, 0], self.count)
+        if self.count == 0:
+            return
+        row_gram(self.count, self.n, &self.right[0, 0], &self.products[0, 0],
+                 self.products.shape[1])
         for block in range((self.n + BLOCK - 1) // BLOCK):
             start = block * BLOCK
             width = min(<int>BLOCK, self.n - start)

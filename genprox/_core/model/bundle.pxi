@@ -8,23 +8,28 @@ from genprox._core.base cimport copy
 from genprox._core.oracle cimport Oracle
 from genprox._core.qp cimport CONE, DualProblem
 
+cdef double RECENT = 20  # Steps.
+cdef double RAMP = 0.25
+
 
 @cython.final
 cdef class Bundle:
     """A cutting-plane model of f + weight · Ψ(anchor, ·) around the centre x.
 
-    It holds up to `capacity` cuts and, with a polyhedron, up to `room` rows for constraints.
+    It holds the `usual` number of cuts, or up to `capacity` rather than drop one that it has just
+    used. With the `repair` of a polyhedron, it holds up to `room` rows for constraints.
     `kernel` is None when there is no Ψ.
     """
 
     def __init__(self, Metric metric, int capacity, Kernel kernel=None, int groups=1,
-                 Polyhedron polyhedron=None, int room=0, bint may_pin=False):
+                 Repair repair=None, int room=0, int usual=0):
         self.n, self.groups = metric.n, groups
-        self.arena, self.polyhedron = metric.arena, polyhedron
+        self.arena, self.repair = metric.arena, repair
+        self.polyhedron = None if repair is None else repair.polyhedron
         self.dual = DualProblem(capacity + room, groups, self.arena)
         self.centre, self.ruler = Centre(self.n, groups, self.arena), Ruler(self.n, self.arena)
-        self.cuts = Cuts(self.centre, self.ruler, self.dual, capacity)
-        self.penalty, self.pins = Penalty(kernel, self.cuts), Pins(polyhedron, may_pin)
+        self.cuts = Cuts(self.centre, self.ruler, self.dual, capacity, usual or capacity)
+        self.penalty, self.pins = Penalty(kernel, self.cuts), Pins(self.polyhedron)
         self.rows = Rows(metric, self.cuts, self.penalty, self.pins)
         self.no_step = self.arena.vector(self.n)
 
@@ -50,7 +55,12 @@ cdef class Bundle:
     cdef int add(self, const double* step, Oracle oracle, double promise) except -1:
         """Add the oracle's last answer, made at x + step."""
         cdef int j, group
+        cdef bint may_repeat = self.groups > 1 and self.penalty.kernel is None
         for group in range(self.groups):
+            j = self.cuts.find_twin(group, step, oracle) if may_repeat else -1
+            if j >= 0:
+                self.cuts.renew(j, step, oracle, promise)
+                continue
             j = self.vacant_row()
             self.cuts.write(j, group, step, oracle, promise)
             if self.penalty.kernel is not None:
@@ -129,10 +139,13 @@ cdef class Bundle:
         """A new row; failing that, the one idle for longest; failing that, one freed by merging."""
         cdef int source, target = 0
         cdef double share
-        if self.cuts.count() < self.cuts.capacity:
+        cdef int most = self.cuts.usual
+        source = idlest_cut(self.cuts) if self.cuts.count() >= most else -1
+        if source < 0 or self.cuts.clock - self.cuts.last_used[source] < RECENT:
+            most = <int>min(self.cuts.capacity, most + RAMP * self.cuts.clock * self.groups)
+        if self.cuts.count() < most:
             self.dual.size += 1
             return self.dual.size - 1
-        source = idlest_cut(self.cuts)
         if source >= 0:
             return source
         if not find_lightest_pair(self.cuts, &source, &target):

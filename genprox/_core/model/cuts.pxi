@@ -4,11 +4,14 @@ import numpy as np
 
 cimport cython
 from libc.float cimport DBL_MIN
-from libc.math cimport sqrt
+from libc.math cimport fabs, sqrt
+from libc.string cimport memcmp
 
 from genprox._core.base cimport Arena, axpy, blend, copy, dot, fill, row_dots
 from genprox._core.oracle cimport Oracle
 from genprox._core.qp cimport CONE, DualProblem
+
+cdef double VALUE_ROUNDING = 1e-12
 
 
 @cython.final
@@ -31,11 +34,11 @@ cdef class Cuts:
     with the normal as its subgradient and the slack as its error.
     """
 
-    def __init__(self, Centre centre, Ruler ruler, DualProblem dual, int capacity):
+    def __init__(self, Centre centre, Ruler ruler, DualProblem dual, int capacity, int usual):
         cdef Arena arena = dual.arena
         cdef int n = ruler.n, rows = dual.capacity
         self.centre, self.ruler, self.dual = centre, ruler, dual
-        self.n, self.capacity = n, capacity
+        self.n, self.capacity, self.usual = n, capacity, min(usual, capacity)
         self.subgradients, self.offsets = arena.matrix(rows, n), arena.matrix(rows, n)
         self.errors, self.distances = arena.vector(rows), arena.vector(rows)
         self.squared_distances = arena.vector(rows)
@@ -67,6 +70,27 @@ cdef class Cuts:
         self.promises[j], self.doubts[j], self.merged[j] = promise, 0, 0
         self.serials[j], self.last_used[j] = oracle.evaluations, self.clock + 1
         self.dual.simplex[j], self.dual.weights[j] = group, 0
+
+    cdef int find_twin(self, int group, const double* step, Oracle oracle) noexcept nogil:
+        """The row that holds this group's new cut already, as it does on a linear piece, or -1."""
+        cdef int j
+        cdef double* g = &oracle.subgradients[group, 0]
+        cdef double rise, fall = self.centre.values[group] - oracle.values[group]
+        for j in range(self.dual.size):
+            if (self.dual.simplex[j] == group and not self.merged[j]
+                    and memcmp(g, &self.subgradients[j, 0], self.n * sizeof(double)) == 0):
+                rise = dot(self.n, g, step)
+                if fabs(fall + rise - self.errors[j]) <= VALUE_ROUNDING * (
+                        fabs(rise) + fabs(self.levels[j]) + fabs(oracle.values[group])):
+                    return j
+        return -1
+
+    cdef void renew(self, int j, const double* step, Oracle oracle, double promise) noexcept nogil:
+        """Row j has been made again, and keeps its weight. The centre's cut stays the centre's."""
+        cdef double weight = self.dual.weights[j]
+        if self.distances[j] > 0:
+            self.write(j, self.dual.simplex[j], step, oracle, promise)
+            self.dual.weights[j] = weight
 
     cdef int append_constraint(self, Polyhedron polyhedron, int constraint) noexcept nogil:
         cdef int j = self.dual.size

@@ -8,7 +8,9 @@ from genprox._core.base cimport dot, row_dots
 cdef double OVERSHOOT_MARGIN = 2  # The overshoot seen is a lower bound on the true one.
 cdef double MEMORY = 0.95  # What is left of it after one more step.
 cdef double SUSPICIOUS = 1e-4  # A predicted decrease this small beside a cut's height.
-cdef double VALUE_ROUNDING = 1e-12
+
+cdef enum:
+    SPOT_CHECKS = 5  # Trials from one to the next.
 
 
 @cython.final
@@ -47,18 +49,28 @@ cdef class Locality:
         return min(OVERSHOOT_MARGIN * self.concavity * squared_distance,
                    2 * OVERSHOOT_MARGIN * self.tilt * height)
 
-    cdef double observe(self, Trial trial, double promise, double noise) noexcept nogil:
-        """Test each old cut at the trial point, and the new cut at each old point.
+    cdef double observe(self, Trial trial, double promise, double noise,
+                        bint thorough) noexcept nogil:
+        """Return the locality measure of the new cut.
 
-        Return the locality measure of the new cut.
+        Unless it is `thorough`, this spares most trials the test, which reads the whole bundle.
         """
+        cdef double squared = self.bundle.ruler.weigh(&trial.step[0], &self.weighed_step[0])
+        self.concavity *= MEMORY
+        self.tilt *= MEMORY
+        if (thorough or trial.error < 0 or trial.gain > promise
+                or trial.oracle.evaluations % SPOT_CHECKS == 0):
+            self.test_cuts(trial, promise, noise, squared)
+        return (max(fabs(trial.error), self.allowance(squared, fabs(trial.gain) + promise))
+                + self.bundle.penalty.weight * fabs(trial.penalty_error))
+
+    cdef void test_cuts(self, Trial trial, double promise, double noise,
+                        double squared) noexcept nogil:
+        """Test each old cut at the trial point, and the new cut at each old point."""
         cdef int j, k, n = self.bundle.n, m = self.bundle.dual.size
         cdef double* step = &trial.step[0]
         cdef double* g
         cdef double value, rise, overshoot, apart
-        cdef double squared = self.bundle.ruler.weigh(step, &self.weighed_step[0])
-        self.concavity *= MEMORY
-        self.tilt *= MEMORY
         row_dots(m, n, &self.cuts.subgradients[0, 0], step, &self.rises[0])
         for k in range(self.bundle.groups):
             value, g = trial.oracle.values[k], &trial.oracle.subgradients[k, 0]
@@ -78,8 +90,6 @@ cdef class Locality:
                              - 2 * dot(n, &self.cuts.offsets[j, 0], &self.weighed_step[0]))
                     if apart > 1e-8 * squared:
                         self.concavity = max(self.concavity, overshoot / apart)
-        return (max(fabs(trial.error), self.allowance(squared, fabs(trial.gain) + promise))
-                + self.bundle.penalty.weight * fabs(trial.penalty_error))
 
     cdef bint doubt(self, const double* errors, double decrease) noexcept nogil:
         """Demote the cut most likely to be blocking the way, if any is. Return whether one was.

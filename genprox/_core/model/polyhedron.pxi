@@ -5,7 +5,7 @@ import numpy as np
 cimport cython
 from libc.math cimport INFINITY, fabs, sqrt
 
-from genprox._core.base cimport copy, fill
+from genprox._core.base cimport fill
 
 # The domain is open, so a step leaves this share of the distance to its edge.
 cdef double DOMAIN_MARGIN = 0.01
@@ -18,17 +18,16 @@ cdef class Polyhedron:
     """lower ≤ x ≤ upper and row_lower ≤ matrix @ x ≤ row_upper, with `matrix` in CSR form.
 
     Constraint 2i is the lower limit of item i and 2i + 1 its upper one, where the items are the n
-    variables and then the rows. `repair(y, lower, upper)` returns a feasible point near y.
+    variables and then the rows.
     """
 
-    def __init__(self, lower, upper, matrix, row_lower, row_upper, domain, repair):
+    def __init__(self, lower, upper, matrix, row_lower, row_upper, domain):
         self.rows, self.n = matrix.shape
         self.lower, self.upper = lower, upper
         self.row_lower, self.row_upper = row_lower, row_upper
         self.entries = matrix.data
         self.columns, self.starts = matrix.indices.astype(np.intc), matrix.indptr.astype(np.intc)
         self.domain_lower, self.domain_upper = domain
-        self.repair = repair
 
     cdef double least(self, int i, double x) noexcept nogil:
         """The lowest value that variable i may take in one step from x."""
@@ -83,27 +82,16 @@ cdef class Polyhedron:
         distance[0] = max(above, below) / sqrt(squared)
         return 2 * (self.n + row) + (above > 0)
 
-    cdef bint confine(self, const double* x, double* y) except -1:
-        """Remove what rounding or a lazy solve left infeasible in y. Return False if that fails."""
+    cdef void clip(self, const double* x, double* y) noexcept nogil:
+        """Bring y within the bounds, and onto those that it misses only by rounding."""
         cdef int i
         cdef double least, most
-        cdef double[:, ::1] problem
-        cdef const double[::1] repaired
         for i in range(self.n):
             least, most = self.least(i, x[i]), self.most(i, x[i])
             if y[i] <= least + SNAP * fabs(x[i]) and y[i] < x[i]:
                 y[i] = least
             elif y[i] >= most - SNAP * fabs(x[i]) and y[i] > x[i]:
                 y[i] = most
-        if self.obeys_rows(x, y):
-            return True
-        problem = np.empty((3, self.n))
-        for i in range(self.n):
-            problem[0, i] = y[i]
-            problem[1, i], problem[2, i] = self.least(i, x[i]), self.most(i, x[i])
-        repaired = self.repair(*problem.base)
-        copy(self.n, &repaired[0], y)
-        return self.obeys_rows(x, y)
 
     cdef bint obeys_rows(self, const double* x, const double* y) noexcept nogil:
         cdef int row

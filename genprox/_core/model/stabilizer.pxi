@@ -25,6 +25,25 @@ cdef class Metric:
         """row = Wᵀ g."""
         Metric.apply(self, g, row)
 
+    cdef void apply_transpose_all(self, int m, double* rows) noexcept nogil:
+        """rows ← rows W."""
+        cdef Py_ssize_t j
+        for j in range(m):
+            Metric.apply(self, rows + j * self.n, rows + j * self.n)
+
+    cdef void update_by_many(self, int k, const double* a, const double* b) noexcept nogil:
+        """W ← W (I + aᵀ b), where a and b have k rows. Only a dense metric can."""
+
+    cdef bint isolate(self, int i, int m, double* rows) noexcept nogil:
+        """Leave diagonal[i] alone in row i and column i of W. Return whether W has changed.
+
+        A dense metric keeps all but column i of these m rows up to date.
+        """
+        return False
+
+    cdef void fold(self) noexcept nogil:
+        """Become diagonal, if the metric is a limited one."""
+
     cdef bint update(self, const double* a, const double* b) noexcept nogil:
         """W ← W (I + a bᵀ). Return False if W changed in any other way."""
         return False

@@ -35,7 +35,7 @@ cdef class Trial:
             self.point[i] = x[i] + length * direction[i]
         if self.bundle.polyhedron is not None:
             if not (isfinite(dot(n, direction, direction))
-                    and self.bundle.polyhedron.confine(x, &self.point[0])):
+                    and self.bundle.repair.confine(x, &self.point[0])):
                 return False
         # The step is the one really taken, so that rounding in the sum cannot tilt a cut.
         for i in range(n):

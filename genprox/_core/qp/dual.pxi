@@ -5,7 +5,7 @@ import numpy as np
 cimport cython
 from libc.math cimport INFINITY, fabs, sqrt
 
-from genprox._core.base cimport SHORT, Arena, Clock, axpy, copy, dot
+from genprox._core.base cimport SHORT, Arena, Clock, add_spaced_rows, copy, dot
 
 # Relative rounding error allowed in a reduced cost: a few ulps of the terms that it sums.
 cdef double ROUNDING = 4e-15
@@ -53,7 +53,7 @@ cdef class DualProblem:
 
     cdef double* new_change(self, double sign) noexcept nogil:
         """Where to write one more change, or NULL if the factor will be rebuilt anyway."""
-        if self.change_count == STALE or self.change_count == MOST_CHANGES:
+        if self.change_count == STALE or self.change_count == self.changes.shape[0]:
             self.change_count = STALE
             return NULL
         self.change_signs[self.change_count] = sign
@@ -105,13 +105,10 @@ cdef class DualProblem:
                     self.anchors[k] = j
 
     cdef void update_gradient(self) noexcept nogil:
-        cdef int j
         copy(self.size, &self.linear[0], &self.gradient[0])
-        self.spread = 0
-        for j in range(self.size):
-            if self.weights[j] > 0:
-                axpy(self.size, self.weights[j], &self.gram[j, 0], &self.gradient[0])
-                self.spread += self.weights[j] * self.norms[j]
+        add_spaced_rows(self.size, self.size, &self.weights[0], &self.gram[0, 0], self.capacity,
+                        &self.gradient[0])
+        self.spread = dot(self.size, &self.weights[0], &self.norms[0])
         self.negligible = self.laxity and (
             self.laxity * dot(self.size, &self.weights[0], &self.gradient[0]) / self.simplices)
 

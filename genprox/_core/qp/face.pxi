@@ -168,7 +168,7 @@ cdef class Face:
             m = self.dual.size
             k = self.factor.count = store.count("count", self.factor.count, self.dual.capacity - 1)
             c = self.dual.change_count = store.count("changes", self.dual.change_count,
-                                                     MOST_CHANGES)
+                                                     self.dual.changes.shape[0])
             store.array("factor", np.asarray(self.factor.upper)[:k, :k])
             store.array("groups", self.groups[:k])
             store.array("places", self.dual.places[:m])

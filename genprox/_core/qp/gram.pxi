@@ -45,7 +45,6 @@ cdef class Gram:
         for i in range(self.dual.size):
             self.dual.gram[i, target] = self.dual.gram[i, source]
         self.peaks[target] = self.peaks[source]
-        self.dual.hidden[target] = self.dual.hidden[source]
         self.dual.places[target] = self.dual.places[source]
         for i in range(self.dual.change_count):
             self.dual.changes[i, target] = self.dual.changes[i, source]
@@ -66,7 +65,7 @@ cdef class Gram:
 
     cdef void transform(self, const double* a, const double* b) noexcept nogil:
         """rows ← rows (I + a bᵀ), which changes the Gram matrix by rank two."""
-        cdef int i, j, count, stale = 0, m = self.dual.size, block = max(CACHED // self.n, 1)
+        cdef int i, j, count, m = self.dual.size, block = max(CACHED // self.n, 1)
         cdef double c_j, e_j, half = 0.5 * dot(self.n, b, b)
         cdef double* c = &self.along_a[0]
         cdef double* e = &self.along_b[0]
@@ -86,7 +85,34 @@ cdef class Gram:
             for i in range(m):
                 products[i] += c_j * e[i] + e_j * c[i]
             self.peaks[j] = max(self.peaks[j], products[j], half * c[j] * c[j])
-            stale += self.peaks[j] > SHRINKAGE * products[j]
+        self.refresh_shrunken()
+
+    cdef void replace_column(self, int i, const double* column) noexcept nogil:
+        """To be followed by `refresh_shrunken`."""
+        cdef int j
+        cdef double* old = &self.along_a[0]
+        for j in range(self.dual.size):
+            old[j], self.rows[j, i] = self.rows[j, i], column[j]
+        self.add_square(column, 1)
+        self.add_square(old, -1)
+
+    cdef void add_square(self, const double* column, double sign) noexcept nogil:
+        cdef int j, m = self.dual.size
+        cdef double* change
+        if dot(m, column, column) == 0:
+            return
+        for j in range(m):
+            if column[j] != 0:
+                axpy(m, sign * column[j], column, &self.dual.gram[j, 0])
+                self.peaks[j] = max(self.peaks[j], self.dual.gram[j, j])
+        change = self.dual.new_change(sign)
+        if change != NULL:
+            copy(m, column, change)
+
+    cdef void refresh_shrunken(self) noexcept nogil:
+        cdef int j, stale = 0, m = self.dual.size
+        for j in range(m):
+            stale += self.peaks[j] > SHRINKAGE * self.dual.gram[j, j]
         if 4 * stale > m:
             self.rebuild()
         elif stale:
@@ -114,4 +140,3 @@ cdef class Gram:
         store.array("exact/qp/rows", self.rows[:m])
         store.array("exact/qp/gram", np.asarray(self.dual.gram)[:m, :m])
         store.array("exact/qp/peaks", self.peaks[:m])
-        store.array("exact/qp/hidden", self.dual.hidden[:m])

@@ -55,6 +55,8 @@ cdef class Certificate(Bound):
             steepness += sizes[i] * reach
             sizes[i] = max(sizes[i], tolerance.slopes[i])
             steepest += sizes[i] * reach
+            if tolerance.slopes[i] == 0 and sizes[i] > 0:
+                sizes[i] /= weight_with_slope(bundle, i)
             if bundle.polyhedron is not None:
                 # A nearby bound takes the slope as its multiplier, at the price of its slack.
                 slack = (bundle.centre.point[i] - bundle.polyhedron.lower[i] if p[i] > 0
@@ -66,8 +68,8 @@ cdef class Certificate(Bound):
             # A variable in tiny units has not moved yet, so its reach says nothing. It shows as a
             # slope that has neither fallen nor been cancelled by another cut.
             if sizes[i] > 0:
-                uncancelled = max(uncancelled, fabs(p[i]) / sizes[i])
-        slope_gap = max(near, uncancelled * tolerance.scale)
+                uncancelled += (p[i] / sizes[i]) ** 2
+        slope_gap = max(near, sqrt(uncancelled / n) * tolerance.scale)
         if self.slope_gap < INFINITY:
             # Between two that both pass the rough test, the flatter one is worth more.
             rough = max(error + slope_gap, self.gap(bundle.centre.value, 1)) <= tolerance.rough
@@ -115,6 +117,9 @@ cdef class Certificate(Bound):
         """How far `value` can be above f's minimum within `stretch` times the reach."""
         return self.error + value - self.value + stretch * self.slope_gap
 
+    def gap_within_reach(self, double value):
+        return self.gap(value, 1)
+
     cdef bint is_strict(self, Bundle bundle, Tolerance tolerance) noexcept nogil:
         """Whether it proves the aim far beyond the reach."""
         return self.gap(bundle.centre.value, tolerance.stretch) <= tolerance.aim
@@ -153,6 +158,16 @@ cdef double aggregate(Bundle bundle, const double* errors, double* p, double* si
                 p[i] += u * g[i]
                 sizes[i] += u * fabs(g[i])
     return error
+
+
+cdef double weight_with_slope(Bundle bundle, int i) noexcept nogil:
+    """The weight of the rows in which this variable has a slope, up to 1."""
+    cdef int j
+    cdef double total = 0
+    for j in range(bundle.dual.size):
+        if bundle.dual.weights[j] > 0 and bundle.cuts.subgradients[j, i] != 0:
+            total += 1 if bundle.dual.simplex[j] == CONE else bundle.dual.weights[j]
+    return min(total, 1.0)
 
 
 cdef inline double distance(Bundle bundle, int j) noexcept nogil:

@@ -15,6 +15,9 @@ from genprox._core.methods cimport VariableMetric
 from genprox._core.model cimport Bundle
 
 cdef double BOLDER = 30
+# Among many kinks the aggregate cancels best if boldness rises gradually, by this at each look.
+cdef double CREEP = 1.2
+cdef double CRAWL = 30  # In aims: a third of a long run that gains less is not worth repeating.
 
 cdef enum:
     GO_ON = -1
@@ -23,20 +26,26 @@ cdef enum:
     DIAGNOSE = 1
     RESTART = 2
     GIVE_UP = 4
+    LOOKS = 5  # Among many kinks, bold steps from one look at the certificate to the next.
+    LONG_RUN = 500  # Evaluations. A shorter run among many kinks is not given up for its length.
 
 
 cdef class Prover:
     """`mark` is f when it last fell by the tolerance, and `marked_at` the evaluation that did it.
+    A stall moves `marked_at` on, but not `found_at`.
 
     Steps must promise `boldness` times the tolerance. Longer steps cancel the aggregate faster.
+    The method `has_settled` if it came down to the tolerance by itself since the mark.
+    `milestone` is f at the evaluation `milestone_at`, which moves on as the run grows by half.
     """
 
     cdef VariableMetric method
     cdef Tolerance tolerance
     cdef Certificate certificate
     cdef Scrutiny scrutiny
-    cdef double mark, boldness, last_gap, refuting_value
-    cdef long long marked_at
+    cdef double mark, boldness, last_gap, refuting_value, milestone
+    cdef long long marked_at, found_at, milestone_at
+    cdef bint has_settled
     cdef int lengthenings, setbacks
 
     def __init__(self, VariableMetric method, Tolerance tolerance, Certificate certificate,
@@ -47,6 +56,7 @@ cdef class Prover:
     cdef void start(self) noexcept nogil:
         self.mark, self.marked_at = self.method.bundle.centre.value, self.method.oracle.evaluations
         self.boldness, self.last_gap, self.lengthenings, self.setbacks = 1, INFINITY, 0, 0
+        self.found_at, self.has_settled = self.marked_at, False
         self.certificate.discard()
 
     cdef int run(self, Monitor monitor, double refuting_value) except -1:
@@ -76,11 +86,21 @@ cdef class Prover:
 
     cdef int note_step(self, int kind) except -2:
         cdef int verdict = self.note_descent() if kind == Step.DESCENT else GO_ON
+        cdef long long evaluations = self.method.oracle.evaluations
         self.lengthenings = 0
-        if verdict == GO_ON and self.method.oracle.evaluations - self.marked_at > self.patience():
+        if verdict != GO_ON:
+            return verdict
+        if self.is_crawling():
+            return diagnose(self.method.trial, self.tolerance, Exit.NO_PROGRESS)
+        if evaluations - self.marked_at > self.patience():
             self.method.find_direction()
             return self.recover()
-        return verdict
+        if self.is_crowded() and self.boldness > 1 and evaluations % LOOKS == 0:
+            self.method.find_direction()
+            self.boldness = min(self.boldness * CREEP, BOLDER ** 4)
+            if self.is_proved(True):
+                return self.scrutinize()
+        return GO_ON
 
     cdef int note_descent(self) except -2:
         cdef VariableMetric method = self.method
@@ -91,8 +111,6 @@ cdef class Prover:
             return Exit.UNBOUNDED
         if method.bundle.centre.value < self.mark - self.tolerance.aim:
             self.start()
-            if method.may_turn_dense and method.oracle.evaluations > method.bundle.n:
-                method.turn_dense()
         return GO_ON
 
     cdef int scrutinize(self) except -2:
@@ -121,6 +139,7 @@ cdef class Prover:
     cdef int challenge(self) except -2:
         """The method has settled: accept the point, or make the method look farther."""
         cdef VariableMetric method = self.method
+        self.has_settled |= self.boldness == 1
         if self.is_proved(self.boldness > 1):
             return self.scrutinize()
         if method.subproblem.decrease > method.floor or self.lengthenings == LENGTHENINGS:
@@ -152,6 +171,8 @@ cdef class Prover:
         """How many setbacks it takes before a rough certificate is accepted."""
         if self.certificate.smooth:
             return RESTART  # With no kink to show it, a flat valley takes bold steps to find.
+        if self.is_crowded() and not self.has_settled:
+            return 1  # Long steps find no lower value even where short ones would.
         # The aggregate is a recovered primal's infeasibility, which is worth a longer try.
         return self.method.bundle.cuts.width > 0
 
@@ -165,7 +186,12 @@ cdef class Prover:
         if (self.boldness == 1 and not self.tolerance.is_provisional
                 and follow_slopes(method.trial, self.tolerance, False)):
             return self.move_to_best_point(self.scrutiny.after_a_slope())
-        self.boldness *= BOLDER
+        if self.is_crowded() and method.oracle.evaluations - self.found_at > max(
+                self.found_at, <long long>LONG_RUN):
+            return diagnose(method.trial, self.tolerance, Exit.NO_PROGRESS)
+        if self.has_settled and self.is_crowded() and self.boldness == 1:
+            self.restart_metric()  # The search has shrunk it most where slopes are still to cancel.
+        self.boldness *= CREEP if self.is_crowded() else BOLDER
         self.lengthenings, self.marked_at = 0, self.method.oracle.evaluations
         gap = self.certificate.gap(method.bundle.centre.value, 1)
         if 0 <= gap < 0.7 * self.last_gap:
@@ -193,11 +219,34 @@ cdef class Prover:
 
     cdef long long patience(self) noexcept nogil:
         """The evaluations without progress that make a stall: more, the harder f has been."""
+        if self.is_crowded() and self.boldness > 1:  # Each row may have to be replaced.
+            return 10 + max(self.marked_at // 20, <long long>self.method.bundle.dual.size)
+        if self.is_crowded() and self.has_settled:
+            return 10 + self.marked_at // 20  # In a crowd, settling is evidence in itself.
         return min(10 + self.marked_at // 3, 50 + 10 * <long long>self.method.bundle.n)
+
+    cdef bint is_crawling(self) noexcept nogil:
+        """Whether the last third of the run gained next to nothing, with no end in sight."""
+        cdef long long evaluations = self.method.oracle.evaluations
+        cdef double gain = self.milestone - self.method.bundle.centre.value
+        if 2 * evaluations < 3 * self.milestone_at:
+            return False
+        self.milestone, self.milestone_at = self.method.bundle.centre.value, evaluations
+        return (self.is_crowded() and 0 < gain < CRAWL * self.tolerance.aim
+                and self.method.subproblem.decrease > 5 * self.tolerance.aim and self.boldness == 1
+                and not self.has_settled
+                and LONG_RUN < evaluations < self.method.dense_after / 2)
+
+    cdef bint is_crowded(self) noexcept nogil:
+        return self.method.balance is not None
 
     def exchange(self, store):
         self.mark = store.number("mark", self.mark)
         self.marked_at = store.count("marked_at", self.marked_at)
+        self.found_at = store.count("found_at", self.found_at)
+        self.milestone = store.number("milestone", self.milestone)
+        self.milestone_at = store.count("milestone_at", self.milestone_at, 2 ** 60)
+        self.has_settled = store.count("has_settled", <int>self.has_settled, 1)
         self.boldness = store.number("boldness", self.boldness)
         self.last_gap = store.number("last_gap", self.last_gap)
         self.lengthenings = store.count("lengthenings", self.lengthenings, LENGTHENINGS)

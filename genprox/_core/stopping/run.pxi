@@ -74,13 +74,17 @@ cdef class Run:
         """The point to hand back, f there, and a certificate. The run itself can go on."""
         cdef Oracle oracle = self.method.oracle
         cdef Bundle bundle = self.method.bundle
+        cdef Certificate bound
         if exit == Exit.CONVERGED:
             if self.judge is not None:
                 bundle = self.judge.default_method().bundle
             return to_array(bundle.centre.point), bundle.centre.value, self.certificate
         if exit == Exit.REGULARIZER_DOMINATES:
             return to_array(bundle.centre.point), bundle.centre.value, self.present_bound()
-        return to_array(oracle.best_point), oracle.best_value, self.present_bound()
+        bound = self.present_bound()
+        if exit == Exit.NO_PROGRESS and self.certificate.gap(0, 1) < bound.gap(0, 1):
+            bound = self.certificate
+        return to_array(oracle.best_point), oracle.best_value, bound
 
     cdef Certificate present_bound(self):
         """From the QP's last weights, which stay as they are."""

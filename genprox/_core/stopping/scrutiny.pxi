@@ -9,6 +9,9 @@ from genprox._core.model cimport Centre
 # times the reach away.
 cdef double FAR_ALONG = 1e6
 
+cdef enum:
+    TRUSTED_CUTS = 6  # A crowd of cuts with no sign of concavity gets the retrial of so many.
+
 cdef enum Finding:
     NOTHING
     LOWER  # A lower point, from which the method goes on as it was.
@@ -67,6 +70,8 @@ cdef class Scrutiny:
         """The search gets twice the cuts that the certificate took, within a third of the run."""
         cdef VariableMetric second = self.second_method()
         cdef double aim = self.tolerance.aim
+        if not self.method.is_suspicious():
+            cuts = min(cuts, <int>TRUSTED_CUTS)
         if not retry(second, self.tolerance, FIRST_PROMISE * aim, second.bundle.centre.value - aim,
                      min(2 * cuts, second.oracle.evaluations // 3) + SPARE_TRIALS):
             return False

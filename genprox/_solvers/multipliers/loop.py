@@ -21,10 +21,10 @@ from genprox._solvers.multipliers.program import Point, Program
 from genprox._solvers.multipliers.stopping import FAULTS, StoppingTest, kkt_residuals
 from genprox._solvers.options import Options
 from genprox._solvers.outer_loop import OuterLoop
-from genprox._solvers.sizes import DENSE_UP_TO
 from genprox._types import Array, Function, Result
 
 LATER_FIRST_SHARE = 1e-2  # After the first step, x is near the next one's solution.
+LARGEST_POLISHED = 500  # Beyond, inner solves are too slow to aim far below tol.
 VERDICTS = (Status.CONVERGED, Status.INFEASIBLE, Status.UNBOUNDED)
 
 
@@ -41,7 +41,7 @@ class MultiplierLoop(OuterLoop):
         self.estimates = np.zeros(self.point.g.size)
         self.linear_multipliers = [np.zeros(item.lower.size) for item in self.linear]
         exact = self.oracle.differences is None and not self.sides.differenced
-        can_polish = exact and self.x.size <= DENSE_UP_TO
+        can_polish = exact and self.x.size <= LARGEST_POLISHED
         self.is_cautious = False  # Whether a long first step has already gone astray.
         self.test = StoppingTest(options.tol, self.relaxation.automatic, can_polish)
 
