@@ -58,6 +58,9 @@ def test_links_lead_somewhere(page):
         ("regularizers --largest 2", "| log |"),
         ("verdicts --count 3", "| all | 3 |"),
         ("em death", "| death notices |"),
+        ("large crew_pairing_150 --plot gaps.png", "| certified | 1 |"),
+        ("large depots_300 --sum", "| certified | 1 |"),
+        ("image --side 20", "| denoising_400 |"),
         ("scale --sizes 600", "| chained_lq_600 |"),
     ],
 )

@@ -73,3 +73,20 @@ def test_kkt_with_several_simplices_and_constraints(solver):
 def test_nearest_point_of_a_segment(solver):
     u = solve(solver, np.array([[-1.0, 1.0], [3.0, 1.0], [0.0, 5.0]]), 0)
     np.testing.assert_allclose(u, [0.75, 0.25, 0], atol=1e-13)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_kkt_when_the_factor_is_kept_between_solves(seed):
+    """The costs drift, so that rows and anchors keep entering and leaving."""
+    rng = np.random.default_rng(seed)
+    rows, linear = rng.normal(size=(150, 70)), rng.random(150)
+    simplex = np.arange(150) % 9 - 1
+    dual = DualProblem(150, 8)
+    dual.size, solver = 150, ActiveSet(dual)
+    np.asarray(dual.gram)[:], np.asarray(dual.simplex)[:] = rows @ rows.T, simplex
+    for _ in range(40):
+        linear[rng.integers(150, size=3)] = 3 * rng.random(3)
+        np.asarray(dual.linear)[:] = linear
+        assert solver.solve()
+        assert np.count_nonzero(dual.weights) > 40
+        assert_kkt(np.array(dual.weights), rows, linear, simplex)

@@ -214,9 +214,9 @@ def test_limits_may_be_arrays_of_one_element():
 
 
 def solve_with_a_large_qp(oracle, **options):
-    """The first step breaks every bound, and each of them becomes a row."""
+    """The first step breaks every row."""
     n = 1500
-    limits = {"bounds": Bounds(1.5, 9), "constraints": LinearConstraint(np.eye(5, n), ub=99)}
+    limits = {"constraints": LinearConstraint(np.eye(n), 1.5, 9)}
     return genprox.minimize(oracle, np.linspace(2, 3, n), jac=True, options=options, **limits)
 
 
@@ -240,5 +240,6 @@ def test_ctrl_c_is_heard_inside_the_qp():
         with pytest.raises(KeyboardInterrupt) as caught:
             solve_with_a_large_qp(oracle)
     finally:
+        signal.setitimer(signal.ITIMER_VIRTUAL, 0)
         signal.signal(signal.SIGVTALRM, before)
     assert caught.value.partial_result.state._contents.numbers["constraints/count"] < 1000

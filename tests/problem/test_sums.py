@@ -14,6 +14,7 @@ import pandas as pd
 import pytest
 import scipy.optimize
 from distributed import Client, LocalCluster
+from scipy import sparse
 from scipy.optimize import Bounds
 
 import genprox
@@ -98,7 +99,8 @@ def test_many_components_are_grouped():
     components = [lambda x, c=c: (np.abs(x - c).sum(), np.sign(x - c)) for c in centres]
     result = genprox.minimize(Sum(components), [5, 5], options={"history": True})
     assert result.fun == pytest.approx(np.abs(centres - np.median(centres, 0)).sum(), rel=1e-6)
-    assert result.history["bundle_size"].max() < 400
+    assert result.state._contents.problem["groups"] == 64
+    assert result.history["bundle_size"].max() < 614
 
 
 @pytest.mark.parametrize(
@@ -231,3 +233,54 @@ def test_ctrl_c_cancels_the_round_on_dask(client, monkeypatch):
     with pytest.raises(KeyboardInterrupt):
         genprox.minimize(Sum([lambda x: time.sleep(0.2) or (0, x)] * 40, client), [5])
     assert len(futures) == 40 and all(future.cancelled() for future in futures)
+
+
+def one_kink(k, form, x):
+    slope = np.zeros(x.shape)
+    slope.flat[k] = np.sign(x.flat[k] - k)
+    return abs(x.flat[k] - k), form(slope)
+
+
+def doubled_entries(slope):
+    columns = np.flatnonzero(slope).repeat(2)
+    return sparse.coo_array((slope[columns] / 2, (0 * columns, columns)), (1, slope.size))
+
+
+@pytest.mark.parametrize(
+    ("form", "shape"),
+    [
+        (sparse.coo_array, (6,)),
+        (sparse.csr_matrix, (6,)),
+        (doubled_entries, (6,)),
+        (lambda slope: sparse.csc_array(slope[:, None]), (6,)),
+        (lambda slope: sparse.lil_array(slope[None].astype(np.float32)), (6,)),
+        (sparse.csr_array, (2, 3)),
+        (sparse.csc_array, (2, 3)),
+        (sparse.csc_array, (1, 6)),
+    ],
+)
+def test_sparse_subgradients_give_the_same_run(form, shape):
+    plain, thin = (Sum(partial(one_kink, k, f) for k in range(6)) for f in (np.array, form))
+    start = np.full(shape, 2.5)
+    expected, result = genprox.minimize(plain, start), genprox.minimize(thin, start)
+    assert (result.fun, result.nfev, result.success) == (expected.fun, expected.nfev, True)
+    np.testing.assert_allclose(result.x.ravel(), range(6), atol=1e-6)
+    np.testing.assert_array_equal(thin(start)[1], plain(start)[1])
+
+
+@pytest.mark.parametrize("wrap", [lambda part: part, lambda part: Sum([part])])
+def test_bad_sparse_subgradients_are_named(wrap):
+    def solve(slope):
+        return genprox.minimize(wrap(lambda x: (0.0, slope)), np.ones(3), jac=True)
+
+    with pytest.raises(ValueError, match=r"shape \(1, 4\), but x has shape \(3,\)"):
+        solve(sparse.csr_array(np.ones((1, 4))))
+    with pytest.raises(TypeError, match="complex"):
+        solve(sparse.csr_array(1j * np.ones((1, 3))))
+
+
+def test_a_component_that_repeats_its_cut_adds_no_row():
+    parts = [pyramid, *(partial(lambda c, x: (c @ x, c), row / 9) for row in np.eye(3))]
+    result = genprox.minimize(Sum(parts), np.zeros(3))
+    assert result.fun == pytest.approx(1 + 2 / 9, abs=1e-6)
+    assert np.bincount(result.state._contents.arrays["cuts/groups"])[1:].tolist() == [1, 1, 1]

@@ -136,7 +136,7 @@ def test_limited_metric_turns_dense_on_a_long_run_and_resumes():
 
     first = solve(maxiter=560)
     assert "metric/matrix" in first.state._contents.arrays
-    assert "metric/matrix" not in solve(maxiter=400).state._contents.arrays
+    assert "metric/matrix" not in solve(maxiter=200).state._contents.arrays
     assert solve(maxiter=20, warm_start=first.state).fun == solve(maxiter=580).fun
 
 

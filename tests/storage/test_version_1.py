@@ -14,15 +14,15 @@ FOLDER = CHECKOUT / "tests" / "data" / "version-1"
 OTHER_DEFAULTS = {
     "same": {},
     "smaller": {
-        "DENSE_UP_TO": 0,
+        "DENSE_FROM_THE_START": 0,
         "DENSE_CUTS": 5,
-        "LIMITED_CUTS": 5,
+        "USUAL_CUTS": 5,
+        "MOST_CUTS": 5,
         "LIMITED_UPDATES": 2,
-        "LIMITED_BOUNDS": 0,
-        "PINNING_ROWS": -1,
+        "BOUND_ROWS": 0,
         "MOST_GROUPS": 1,
     },
-    "larger": {"CUTS_PER_GROUP": 30, "LIMITED_UPDATES": 60, "LIMITED_BOUNDS": 50},
+    "larger": {"CUTS_PER_GROUP": 30, "LIMITED_UPDATES": 60, "BOUND_ROWS": 50},
 }
 
 
@@ -58,7 +58,7 @@ def test_nothing_is_lost(name, tmp_path):
 
 
 def test_the_old_cuts_and_metric_save_calls():
-    names = ["default", "finished", "judged", "constrained"]
+    names = ["default", "aggregated", "constrained"]  # A finished run has to confirm itself again.
     resumed = sum(stored.solve(name, warm_start=FOLDER / f"{name}.npz").nfev for name in names)
     assert resumed < sum(stored.solve(name).nfev for name in names)
 

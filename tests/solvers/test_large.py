@@ -1,0 +1,99 @@
+"""Hundreds to thousands of variables with many kinks, against methods that know their structure."""
+
+import tracemalloc
+
+import numpy as np
+import pytest
+
+import genprox
+from benchmarks.courses import genprox_course
+from benchmarks.problems import Problem, large_duals, large_fits
+from benchmarks.problems.base import l1_fit
+from benchmarks.problems.variants import l1_fit_optimum
+from genprox import Status
+
+FAMILIES = {
+    "median fit": lambda: large_fits.median_fit(110, 1e3),
+    "raw fit": lambda: large_fits.median_fit(110, 1e-1, factors=4),
+    "sparse fit": lambda: large_fits.sparse_fit(300, 10),
+    "classifier": lambda: large_fits.classifier(250),
+    "denoising": lambda: large_fits.denoising(16),
+    "set cover": lambda: large_duals.set_cover(200, 1e4),
+    "crew pairing": lambda: large_duals.crew_pairing(130),
+    "depots": lambda: large_duals.depots(400, 0.1),
+    "max cut": lambda: large_duals.max_cut(60),
+    "allocation": lambda: large_duals.allocation(250, 30),
+}
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_it_is_solved_and_confirming_costs_less_than_finding(family):
+    course = genprox_course(FAMILIES[family]())
+    assert course.result.success
+    assert -1e-7 < course.problem.gap(course.result.fun) < 3e-6
+    found = course.calls_to(course.gaps[-1] + 2e-7)
+    assert len(course.values) - found < found
+
+
+@pytest.mark.parametrize("family", ["set cover", "crew pairing", "depots"])
+def test_a_sum_takes_fewer_rounds(family):
+    whole, divided = (genprox_course(FAMILIES[family](), as_sum) for as_sum in (False, True))
+    assert divided.result.success
+    assert abs(divided.problem.gap(divided.result.fun)) < 3e-6
+    assert divided.result.nfev < whole.result.nfev
+
+
+def test_the_diagonal_metric_keeps_descending_in_linear_memory():
+    problem = large_fits.denoising(72, gap=1e-6)
+    tracemalloc.start()
+    course = genprox_course(problem, options={"maxfev": 600})
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert course.gaps[-1] < 1e-4
+    assert peak < 400 * problem.x0.nbytes
+
+
+def test_a_run_that_cannot_confirm_stops_and_states_a_true_bound():
+    problem = large_fits.denoising(24)
+    result = genprox_course(problem, options={"metric": "limited", "maxfev": 6000}).result
+    assert result.status is Status.NO_PROGRESS
+    stated = float(result.message.partition("within about ")[2].split()[0])
+    assert result.fun - problem.optimum < stated < 0.1 * result.fun
+
+
+@pytest.mark.parametrize(("n", "likeness"), [(110, 1e-3), (130, 1e-5), (180, 1e-6)])
+def test_collinear_columns_among_many_kinks_are_not_mistaken_for_solved(n, likeness):
+    rng = np.random.default_rng(n)
+    design = rng.normal(size=(4 * n, n))
+    response = design @ rng.normal(size=n) + rng.standard_t(2, 4 * n)
+    optimum = l1_fit_optimum(design, response)
+    design[:, :3] = design[:, 3:6] + likeness * design[:, :3]
+    course = genprox_course(Problem("fit", l1_fit(design, response), np.zeros(n), optimum))
+    assert course.result.success
+    assert course.gaps[-1] < 3e-6
+
+
+@pytest.mark.parametrize(("n", "rows"), [(150, 100), (700, 60), (2100, 120)])
+def test_bounds_and_many_sparse_rows(n, rows):
+    problem = large_duals.allocation(n, rows=rows)
+    result = genprox_course(problem).result
+    assert result.success
+    assert abs(problem.gap(result.fun)) < 3e-6
+    assert result.maxcv < 1e-10
+    assert np.isin(result.x, [0, 1]).sum() > 30
+    assert result.state._contents.arrays["constraints/indices"].min() >= 2 * n  # None is a bound.
+
+
+@pytest.mark.parametrize("family", ["sparse fit", "set cover", "allocation"])
+def test_resuming_is_exact_in_every_stage(family, tmp_path):
+    problem = FAMILIES[family]()
+
+    def solve(**options):
+        return genprox_course(problem, options=options).result
+
+    whole = solve()
+    for stop in 13, 47, 2 * whole.nit // 3, whole.nit - 9:
+        solve(maxiter=stop).state.save(tmp_path / "state")
+        rest = solve(warm_start=genprox.State.load(tmp_path / "state"))
+        assert (rest.status, stop + rest.nit) == (whole.status, whole.nit)
+        np.testing.assert_array_equal(rest.x, whole.x)
