@@ -41,18 +41,25 @@ cdef class Certificate(Bound):
             self.primals = np.zeros((bundle.groups, self.width))
         return 0
 
-    cdef void offer(self, Bundle bundle, const double* errors, Tolerance tolerance) noexcept nogil:
-        """Aggregate the cuts with the QP's weights, and keep the result if it proves more."""
+    cdef void offer(self, Bundle bundle, const double* errors, Tolerance tolerance,
+                    bint is_crowded=False) noexcept nogil:
+        """Aggregate the cuts with the QP's weights, and keep the result if it proves more.
+
+        In a crowd of cuts, slopes that have kept their size show kinks, however little they can do
+        to f within the reach.
+        """
         cdef int i, j, n = bundle.n
         cdef double* p = &self.candidate[0]
         cdef double* sizes = &self.sizes[0]
         cdef bint rough
         cdef double stretch, reach, slack, near = 0, uncancelled = 0
-        cdef double slope_gap, steepness = 0, steepest = 0
+        cdef double slope_gap, steepness = 0, steepest = 0, kept = 0
         cdef double error = aggregate(bundle, errors, p, sizes)
         for i in range(n):
             reach = bundle.ruler.reach(i, bundle.centre.point[i])
             steepness += sizes[i] * reach
+            if is_crowded and sizes[i] > 0:
+                kept += sizes[i] / max(sizes[i], tolerance.slopes[i])
             sizes[i] = max(sizes[i], tolerance.slopes[i])
             steepest += sizes[i] * reach
             if tolerance.slopes[i] == 0 and sizes[i] > 0:
@@ -80,7 +87,7 @@ cdef class Certificate(Bound):
         copy(n, &bundle.centre.point[0], &self.point[0])
         self.value, self.error, self.radius = bundle.centre.value, error, 0
         self.slope_gap = slope_gap
-        self.smooth = steepness < max(0.1 * tolerance.scale, 0.003 * steepest)
+        self.smooth = steepness < max(0.1 * tolerance.scale, 0.003 * steepest) and kept < 0.03 * n
         if bundle.polyhedron is not None:
             self.read_multipliers(bundle)
         if bundle.cuts.width:

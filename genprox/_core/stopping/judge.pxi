@@ -92,6 +92,7 @@ cdef class Judge:
         cdef int verdict
         default.adopt(self.method)
         self.prover.start()
+        self.prover.milestone, self.prover.milestone_at = INFINITY, 0
         verdict = self.prover.run(None, self.method.bundle.centre.value - self.tolerance.aim)
         self.refuted_above = default.bundle.centre.value + self.tolerance.aim
         copy(default.bundle.n, &default.bundle.centre.point[0], &self.refuting_point[0])

@@ -52,6 +52,7 @@ cdef class Prover:
                  make_default):
         self.method, self.tolerance, self.certificate = method, tolerance, certificate
         self.scrutiny = Scrutiny(method, tolerance, make_default)
+        self.milestone = INFINITY
 
     cdef void start(self) noexcept nogil:
         self.mark, self.marked_at = self.method.bundle.centre.value, self.method.oracle.evaluations
@@ -152,7 +153,7 @@ cdef class Prover:
     cdef bint is_proved(self, bint stalled) noexcept nogil:
         """After a stall, the failed search counts as evidence and a rough bound will do."""
         self.certificate.offer(self.method.bundle, &self.method.subproblem.errors[0],
-                               self.tolerance)
+                               self.tolerance, self.is_crowded())
         if stalled and self.setbacks >= self.wariness():
             return self.is_roughly_proved()
         return self.certificate.is_strict(self.method.bundle, self.tolerance)
