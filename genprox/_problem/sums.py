@@ -1,6 +1,5 @@
 """Objectives that are sums, and the ways of evaluating one round of their components."""
 
-import functools
 import pickle
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
@@ -41,9 +40,9 @@ class Sum:
         """The plain sum's value and subgradient."""
         point = real_array(x, "point x")
         answers = self._rounds(args)(point)
-        slopes = (_dense(answer[1], point.shape) for answer in answers)
+        slopes = [_dense(answer[1], point.shape) for answer in answers]
         value = np.sum([answer[0] for answer in answers], axis=0)
-        return float(value.item()), functools.reduce(np.add, slopes)
+        return float(value.item()), np.sum(slopes, axis=0)
 
     def _rounds(self, args: tuple[Any, ...]) -> Round:
         """A function from x to all the components' answers, for the length of one run."""

@@ -284,3 +284,8 @@ def test_a_component_that_repeats_its_cut_adds_no_row():
     result = genprox.minimize(Sum(parts), np.zeros(3))
     assert result.fun == pytest.approx(1 + 2 / 9, abs=1e-6)
     assert np.bincount(result.state._contents.arrays["cuts/groups"])[1:].tolist() == [1, 1, 1]
+
+
+def test_calling_a_sum_counts_boolean_subgradients():
+    hinges = Sum([lambda x: (x.clip(0).sum(), x > 0)] * 3)
+    assert hinges([1.0, -1.0])[1].tolist() == [3, 0]
