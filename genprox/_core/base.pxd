@@ -13,6 +13,7 @@ cpdef enum Exit:
     REGULARIZER_DOMINATES
     WRONG_SUBGRADIENT
     NOISY
+    INFEASIBLE
     REFUTED = 99  # Never leaves the core: a point under test turned out not to be a minimizer.
 
 
@@ -37,7 +38,7 @@ cdef class Monitor:
 cdef class Clock:
     cdef double deadline, work
 
-    cdef int check(self) except -1
+    cpdef int check(self) except -1
     cdef int spend(self, double work) except -1
 
 

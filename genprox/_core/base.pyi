@@ -15,6 +15,7 @@ class Exit(IntEnum):
     REGULARIZER_DOMINATES = 8
     WRONG_SUBGRADIENT = 9
     NOISY = 10
+    INFEASIBLE = 11
     REFUTED = 99
 
 class Step(IntEnum):
@@ -37,4 +38,5 @@ class Monitor:
 def probe_pattern(n: int, first: int = 1, frequency: float = 1, phase: float = 0) -> Array: ...
 
 class Clock:
+    def check(self) -> int: ...
     def remaining(self) -> float: ...

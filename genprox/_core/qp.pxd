@@ -17,8 +17,8 @@ cdef enum:  # A row's place in the last solve's factor.
 
 @cython.final
 cdef class DualProblem:
-    cdef readonly int capacity, simplices
-    cdef public int size
+    cdef readonly int capacity
+    cdef public int size, simplices
     cdef Arena arena
     cdef Clock clock
     cdef readonly double[:, ::1] gram
@@ -104,6 +104,7 @@ cdef class ActiveSet:
 
     cpdef bint solve(self) except -1
     cdef bint pivot(self) except -1
+    cdef void refine(self, int n, const double* rows, double* aggregate) noexcept nogil
     cdef void find_newton_step(self) noexcept nogil
     cdef int advance(self) noexcept nogil
     cdef bint is_face_optimal(self) noexcept nogil

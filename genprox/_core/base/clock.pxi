@@ -17,7 +17,7 @@ cdef class Clock:
     def remaining(self):
         return max(self.deadline - monotonic(), 0.0)
 
-    cdef int check(self) except -1:
+    cpdef int check(self) except -1:
         self.work = 0
         PyErr_CheckSignals()
         if self.deadline < INFINITY and monotonic() > self.deadline:

@@ -2,7 +2,7 @@
 
 cimport cython
 
-from genprox._core.base cimport fill
+from genprox._core.base cimport axpy, fill, row_dots
 
 cdef enum:
     REFINEMENTS = 3
@@ -16,7 +16,7 @@ cdef class ActiveSet:
     def __init__(self, DualProblem dual):
         self.dual, self.face = dual, Face(dual)
         self.step = dual.arena.vector(dual.capacity)
-        self.anchor_step = dual.arena.vector(dual.simplices)
+        self.anchor_step = dual.arena.vector(dual.totals.shape[0])
 
     cpdef bint solve(self) except -1:
         """Return whether the KKT conditions hold at the weights left in the problem."""
@@ -56,6 +56,20 @@ cdef class ActiveSet:
             refinements, entered = 0, row
         self.dual.normalize()
         return False
+
+    cdef void refine(self, int n, const double* rows, double* aggregate) noexcept nogil:
+        """Level the rows in use at the aggregate of a finished solve, to its own precision.
+
+        As a sum of rows it is only as exact as the longest, however much they cancel.
+        """
+        cdef int i, m = self.dual.size
+        row_dots(m, n, rows, aggregate, &self.dual.gradient[0])
+        axpy(m, 1, &self.dual.linear[0], &self.dual.gradient[0])
+        self.find_newton_step()
+        for i in range(self.face.factor.count):
+            axpy(n, self.step[i], rows + <Py_ssize_t>n * self.face.free[i], aggregate)
+        for i in range(self.dual.simplices):
+            axpy(n, self.anchor_step[i], rows + <Py_ssize_t>n * self.dual.anchors[i], aggregate)
 
     cdef void find_newton_step(self) noexcept nogil:
         cdef int i

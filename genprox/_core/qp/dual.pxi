@@ -25,6 +25,7 @@ cdef class DualProblem:
 
     whose solution is d = −t Sᵀu. `simplex[j]` names row j's simplex, one for each maximum in the
     model. A row marked CONE is the multiplier of a constraint ⟨s_j, d⟩ ≤ α_j and joins no sum.
+    There may come to be fewer `simplices` than at first.
     `weights` holds the start on entry to a solver, and the solution on exit. A solver may leave
     a cut out if it would cost less than the share `laxity` of the predicted decrease.
 

@@ -27,7 +27,7 @@ cdef class WorkingSet:
         self.rows = np.zeros(dual.capacity, dtype=np.intc)
         cdef double[:, ::1] block = np.zeros((2, dual.capacity))
         self.units, self.previous = block[0], block[1]
-        self.sums = np.zeros(dual.simplices)
+        self.sums = np.zeros(dual.totals.shape[0])
 
     cpdef bint solve(self) except -1:
         """Return whether the KKT conditions hold at the weights left in the problem."""
