@@ -1,4 +1,4 @@
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,37 @@ class SparseSubgradient:
     values: Array
     def __init__(self, given: object) -> None: ...
 
+class Terms:
+    size: int
+    first_constraint: int
+    separate: int
+    pools: int
+    slopes: memoryview
+    limits: memoryview
+    def __init__(
+        self, slopes: Array, limits: Array, first_constraint: int, pool_starts: list[int]
+    ) -> None: ...
+
+class Reading:
+    point: memoryview
+    storage: memoryview
+    objective: float
+
+class Structure:
+    terms: Terms
+    reading: Reading
+    record: Reading | None
+    def __init__(
+        self,
+        terms: Terms,
+        source: Callable[[Array], Any],
+        norm: Array | None,
+        tol: float,
+        n: int,
+        is_differenced: bool,
+    ) -> None: ...
+    def largest_violation(self, reading: Reading) -> float: ...
+
 class Oracle:
     arena: Arena
     clock: Clock
@@ -34,6 +65,7 @@ class Oracle:
     best_value: float
     best_point: memoryview
     differences: Any
+    structure: Structure | None
     def __init__(
         self,
         fun: Callable[..., Any],
@@ -45,6 +77,8 @@ class Oracle:
         groups: int = 1,
     ) -> None: ...
     def __call__(self, y: Array) -> tuple[float, Array | None]: ...
+    def attach(self, structure: Structure) -> None: ...
+    def count_call(self) -> int: ...
     def make_room(self, component: int, shape: tuple[int, ...]) -> None: ...
     def release(self) -> None: ...
     def value_at(self, y: Array, is_feasible: bool = True) -> float: ...
@@ -56,6 +90,6 @@ class SumOracle(Oracle):
         x0: Array,
         max_calls: int,
         max_time: float,
-        count: int,
+        members: Sequence[int],
         groups: int,
     ) -> None: ...

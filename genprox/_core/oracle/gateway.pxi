@@ -11,7 +11,7 @@ from libc.string cimport memcpy
 
 from genprox._core.base cimport Arena, Clock, Exit, copy, dot
 
-from genprox._core.base import Stop
+from genprox._core.base import NotFinite, Stop
 
 cdef object ndarray = np.ndarray
 cdef object FLOAT64 = np.dtype(np.float64)
@@ -77,6 +77,8 @@ cdef class Oracle:
 
     A third item in the answer is a primal. Row k of `primals` holds those of group k end to end,
     `width` is the length of the longest row, and `layout[component]` is (group, start, shape).
+
+    With a `structure`, `value` and `subgradient` are the merit's, and the groups hold f alone.
     """
 
     def __init__(self, fun, jac, args, x0, max_calls, max_time, groups=1):
@@ -100,17 +102,40 @@ cdef class Oracle:
         cdef double value
         self.evaluations += 1
         self.read(self.call(y))
-        self.remember(self.value)
+        # Should a limit cut the first differences short, f(x0) is all that the result can hold.
+        if self.structure is None or self.differences is not None and self.structure.record is None:
+            self.remember(self.value)
         if isfinite(self.value):
             if self.differences is not None:
                 value = self.value
                 self.read_subgradient(self.differences(self.argument.flatten(), value))
                 self.noise, self.blur = self.differences.noise, self.differences.blur
                 self.value = self.values[0] = value
+            if self.structure is not None and self.groups == 1:
+                copy(self.n, &self.subgradient[0], g)
             if dot(self.groups * self.n, g, g) < LARGEST_SQUARED_NORM:
-                return True
+                if self.structure is None or self.complete(y):
+                    return True
         self.failures += 1
         return False
+
+    cdef int evaluate_start(self, const double* x0) except -1:
+        if self.evaluate(x0):
+            return 0
+        if isfinite(self.value):
+            raise NotFinite("the subgradient at x0 is not finite, or too large to square")
+        raise NotFinite(f"the value of fun at x0 is not finite: it is {self.value}")
+
+    cdef bint complete(self, const double* y) except -1:
+        """Turn f's answer into the merit's."""
+        if not (self.structure.complete(self, y) and isfinite(self.value)):
+            return False
+        copy(self.n, y, &self.point[0])  # Differences have moved it.
+        self.remember(self.value)
+        return True
+
+    def attach(self, Structure structure):
+        self.structure, self.subgradient = structure, np.zeros(self.n)
 
     def __call__(self, const double[::1] y):
         """The value and a copy of the subgradient, or NaN and None if either is not finite."""
@@ -121,6 +146,8 @@ cdef class Oracle:
     def release(self):
         """Let go of the user's objects, which a finished run has no more use for."""
         self.fun = self.jac = self.args = None
+        if self.structure is not None:
+            self.structure.source.release()
 
     def exchange(self, store):
         calls = store.count("progress/calls", self.earlier_calls + self.calls)
@@ -132,22 +159,29 @@ cdef class Oracle:
                                           else self.highest_value)
         store.array("best/point", self.best_point)
         if self.differences is not None:
-            self.differences.exchange(store)
+            self.differences.exchange(store.part("exact/differences"))
+        if self.structure is not None:
+            self.structure.exchange(store)
 
     def value_at(self, const double[::1] y, bint is_feasible=True):
         """Like a call of the object, but without a subgradient by finite differences."""
         self.read(self.call(&y[0]))
-        if is_feasible:
+        if is_feasible and self.structure is None:
             self.remember(self.value)
         return self.value
 
-    cdef object call(self, const double* y):
+    cpdef int count_call(self) except -1:
+        """Before each call of the user's function."""
         if self.calls:
             self.clock.check()
         if self.calls >= self.max_calls:
             raise Stop(Exit.MAX_CALLS)
-        copy(self.n, y, &self.point[0])
         self.calls += 1
+        return 0
+
+    cdef object call(self, const double* y):
+        self.count_call()
+        copy(self.n, y, &self.point[0])
         x = self.copy_argument()
         return self.fun(x, *self.args) if self.args else self.fun(x)
 

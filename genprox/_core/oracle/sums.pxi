@@ -8,20 +8,20 @@ from genprox._core.base cimport axpy, fill
 
 
 cdef class SumOracle(Oracle):
-    """`fun` returns the answers of all `count` components, and runs of them form the groups.
+    """`fun` returns the answers of all components, and runs of the `members` form the groups.
 
     Answers are added in the order of the components, so their order of arrival cannot matter.
     """
 
-    cdef int count
+    cdef dict members
 
-    def __init__(self, fun, x0, max_calls, max_time, int count, int groups):
+    def __init__(self, fun, x0, max_calls, max_time, members, int groups):
         Oracle.__init__(self, fun, None, (), x0, max_calls, max_time, groups)
-        self.count = count
+        self.members = {k: rank * groups // len(members) for rank, k in enumerate(members)}
         self.subgradient = np.zeros(self.n)
 
     cpdef int group_of(self, long long component) noexcept:
-        return component * self.groups // self.count
+        return self.members.get(component, 0)
 
     cdef int read(self, object answers) except -1:
         cdef int group
@@ -30,8 +30,8 @@ cdef class SumOracle(Oracle):
         fill(self.groups, 0, &self.values[0])
         fill(self.groups * self.n, 0, &self.subgradients[0, 0])
         try:
-            for k in range(self.count):
-                answer, group = answers[k], self.group_of(k)
+            for k, group in self.members.items():
+                answer = answers[k]
                 self.check_form(answer)
                 value = read_value(answer[0])
                 if not isfinite(value):

@@ -1,0 +1,75 @@
+"""A Jacobian, dense or sparse."""
+
+import numpy as np
+from scipy.sparse import issparse
+
+cimport cython
+from libc.math cimport fabs
+
+from genprox._core.base cimport add_rows, fill, row_dots
+
+
+@cython.final
+cdef class Jacobian:
+    """`matrix` is a private float64 array in C order, or a CSR array without repeated entries.
+
+    Row i has the `entries` from starts[i] on.
+    """
+
+    def __init__(self, matrix):
+        self.matrix, self.is_dense = matrix, not issparse(matrix)
+        self.m, self.n = matrix.shape
+        if self.is_dense:
+            self.entries = matrix.ravel()
+            self.starts = self.n * np.arange(self.m + 1, dtype=np.intp)
+        else:
+            self.entries, self.columns = matrix.data, matrix.indices.astype(np.intp)
+            self.starts = matrix.indptr.astype(np.intp)
+
+    cdef Py_ssize_t column(self, int i, Py_ssize_t k) noexcept nogil:
+        return k - self.starts[i] if self.is_dense else self.columns[k]
+
+    cdef void times(self, const double* step, double* out) noexcept nogil:
+        """out = J step."""
+        cdef int i
+        cdef Py_ssize_t k
+        if self.is_dense and self.m:
+            row_dots(self.m, self.n, &self.entries[0], step, out)
+            return
+        for i in range(self.m):
+            out[i] = 0
+            for k in range(self.starts[i], self.starts[i + 1]):
+                out[i] += self.entries[k] * step[self.columns[k]]
+
+    cdef void add_transposed(self, const double* weights, double* out) noexcept nogil:
+        """out += Jᵀ weights."""
+        cdef int i
+        if self.is_dense and self.m:
+            add_rows(self.m, self.n, weights, &self.entries[0], out)
+            return
+        for i in range(self.m):
+            if weights[i] != 0:
+                self.add_row(i, weights[i], out)
+
+    cdef void add_row(self, int i, double factor, double* out) noexcept nogil:
+        cdef Py_ssize_t k
+        for k in range(self.starts[i], self.starts[i + 1]):
+            out[self.column(i, k)] += factor * self.entries[k]
+
+    cdef void write_row(self, int i, double factor, double* out) noexcept nogil:
+        fill(self.n, 0, out)
+        self.add_row(i, factor, out)
+
+    cdef void add_magnitudes(self, int i, double factor, double* out) noexcept nogil:
+        """out += factor · |row i|."""
+        cdef Py_ssize_t k
+        for k in range(self.starts[i], self.starts[i + 1]):
+            out[self.column(i, k)] += factor * fabs(self.entries[k])
+
+    cdef double variation(self, int i, const double* sizes) noexcept nogil:
+        """How much value i can change if each variable moves by its size."""
+        cdef Py_ssize_t k
+        cdef double total = 0
+        for k in range(self.starts[i], self.starts[i + 1]):
+            total += fabs(self.entries[k]) * sizes[self.column(i, k)]
+        return total
