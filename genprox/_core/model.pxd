@@ -32,8 +32,8 @@ cdef class Polyhedron:
 cdef class Repair:
     cdef Polyhedron polyhedron
     cdef object project
-    cdef const double[::1] units
-    cdef double[::1] movable, gradient, direction, weights, residuals, image
+    cdef const double[::1] units, norm
+    cdef double[::1] given, movable, gradient, direction, weights, residuals, image
 
     cdef bint confine(self, const double* x, double* y) except -1
     cdef void choose_rows(self, const double* x, const double* y, bint keep) noexcept nogil
@@ -85,7 +85,7 @@ cdef class Cuts:
     cdef Centre centre
     cdef Ruler ruler
     cdef DualProblem dual
-    cdef readonly int n, capacity, usual, constraint_rows, width
+    cdef readonly int n, groups, capacity, usual, constraint_rows, exact_rows, exact_room, width
     cdef double clock
     cdef readonly double[:, ::1] subgradients, offsets, primals
     cdef readonly double[::1] errors, distances, squared_distances, merged
@@ -93,12 +93,17 @@ cdef class Cuts:
     cdef double[::1] weighed_step, products
 
     cpdef int count(self) noexcept
+    cdef bint is_exact(self, int j) noexcept nogil
     cpdef hold_primals(self, int width)
     cdef void write(self, int j, int group, const double* step, Oracle oracle,
                     double promise) noexcept nogil
+    cdef void place(self, int j, int simplex, const double* step, double total, double promise,
+                    long long serial) noexcept nogil
     cdef int find_twin(self, int group, const double* step, Oracle oracle) noexcept nogil
     cdef void renew(self, int j, const double* step, Oracle oracle, double promise) noexcept nogil
     cdef int append_constraint(self, Polyhedron polyhedron, int constraint) noexcept nogil
+    cdef int append_exact(self, int simplex, int piece) noexcept nogil
+    cdef int append(self, int simplex, int label) noexcept nogil
     cdef void copy_row(self, Cuts other, int source, int target) noexcept nogil
     cdef int imitate(self, Cuts other) except -1
     cdef void shift(self, const double* step, Oracle oracle) noexcept nogil
@@ -130,21 +135,32 @@ cdef class Penalty:
     cdef void merge(self, int source, int target, double share) noexcept nogil
 
 
+cdef enum:  # The simplices of known terms, which follow those of f's groups.
+    NORM
+    REST
+    FIRST_POOL
+
+
 cdef enum Pin:
     FREE
     LOWER
     UPPER
     FIXED
+    ZERO
 
 
 @cython.final
 cdef class Pins:
     cdef int n, count, releasable
     cdef signed char[::1] sides
+    cdef const double[::1] norm
+    cdef double[::1] signs
 
     cdef void set(self, int i, Pin pin) noexcept nogil
     cdef bint can_release(self, int i) noexcept nogil
     cdef bint holds(self, int i) noexcept nogil
+    cdef double kink(self, int i) noexcept nogil
+    cdef double norm_error(self, const double* x) noexcept nogil
     cdef void imitate(self, Pins other) noexcept nogil
 
 
@@ -185,7 +201,7 @@ cdef class Bundle:
     cdef readonly Penalty penalty
     cdef Pins pins
     cdef readonly Rows rows
-    cdef double[::1] no_step
+    cdef double[::1] no_step, multipliers
 
     cdef int start(self, const double* x, Oracle oracle) except -1
     cdef int adopt(self, Bundle other) except -1

@@ -66,6 +66,8 @@ class Bundle:
         repair: Repair | None = None,
         room: int = 0,
         usual: int = 0,
+        maxima: int = 0,
+        exact_room: int = 0,
     ) -> None: ...
     def aggregate_norm(self) -> float: ...
 

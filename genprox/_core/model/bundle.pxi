@@ -18,20 +18,23 @@ cdef class Bundle:
 
     It holds the `usual` number of cuts, or up to `capacity` rather than drop one that it has just
     used. With the `repair` of a polyhedron, it holds up to `room` rows for constraints.
-    `kernel` is None when there is no Ψ.
+    `kernel` is None when there is no Ψ. Known terms get up to `maxima` simplices and `exact_room`
+    rows, and leave the constraints' `multipliers` here for the certificate.
     """
 
     def __init__(self, Metric metric, int capacity, Kernel kernel=None, int groups=1,
-                 Repair repair=None, int room=0, int usual=0):
+                 Repair repair=None, int room=0, int usual=0, int maxima=0, int exact_room=0):
         self.n, self.groups = metric.n, groups
         self.arena, self.repair = metric.arena, repair
         self.polyhedron = None if repair is None else repair.polyhedron
-        self.dual = DualProblem(capacity + room, groups, self.arena)
+        self.dual = DualProblem(capacity + room + exact_room, groups + maxima, self.arena)
+        self.dual.simplices = groups
         self.centre, self.ruler = Centre(self.n, groups, self.arena), Ruler(self.n, self.arena)
-        self.cuts = Cuts(self.centre, self.ruler, self.dual, capacity, usual or capacity)
+        self.cuts = Cuts(self.centre, self.ruler, self.dual, capacity, usual or capacity,
+                         exact_room)
         self.penalty, self.pins = Penalty(kernel, self.cuts), Pins(self.polyhedron)
         self.rows = Rows(metric, self.cuts, self.penalty, self.pins)
-        self.no_step = self.arena.vector(self.n)
+        self.no_step, self.multipliers = self.arena.vector(self.n), None
 
     cdef int start(self, const double* x, Oracle oracle) except -1:
         """Put the centre at x, where the oracle last answered. Any cuts must refer to x already."""
@@ -55,7 +58,7 @@ cdef class Bundle:
     cdef int add(self, const double* step, Oracle oracle, double promise) except -1:
         """Add the oracle's last answer, made at x + step."""
         cdef int j, group
-        cdef bint may_repeat = self.groups > 1 and self.penalty.kernel is None
+        cdef bint may_repeat = self.dual.simplices > 1 and self.penalty.kernel is None
         for group in range(self.groups):
             j = self.cuts.find_twin(group, step, oracle) if may_repeat else -1
             if j >= 0:
@@ -80,6 +83,7 @@ cdef class Bundle:
         """Delete a row. The last one takes its place."""
         cdef int last = self.dual.size - 1
         self.cuts.constraint_rows -= self.dual.simplex[j] == CONE
+        self.cuts.exact_rows -= self.cuts.is_exact(j)
         self.cuts.copy_row(self.cuts, last, j)
         if self.penalty.kernel is not None:
             self.penalty.copy_row(last, j)

@@ -12,6 +12,7 @@ from genprox._core.oracle cimport Oracle
 from genprox._core.qp cimport CONE, DualProblem
 
 cdef double VALUE_ROUNDING = 1e-12
+cdef double NEVER = 1e30
 
 
 @cython.final
@@ -32,13 +33,18 @@ cdef class Cuts:
 
     A row in the group CONE is no cut. It stands for the polyhedron's constraint `constraints[j]`,
     with the normal as its subgradient and the slack as its error.
+
+    A row in a simplex beyond f's `groups` belongs to a known term, and `constraints[j]` is its
+    piece. If it was made at the centre, it is exact: it follows the centre, and is not counted.
     """
 
-    def __init__(self, Centre centre, Ruler ruler, DualProblem dual, int capacity, int usual):
+    def __init__(self, Centre centre, Ruler ruler, DualProblem dual, int capacity, int usual,
+                 int exact_room):
         cdef Arena arena = dual.arena
         cdef int n = ruler.n, rows = dual.capacity
         self.centre, self.ruler, self.dual = centre, ruler, dual
         self.n, self.capacity, self.usual = n, capacity, min(usual, capacity)
+        self.groups, self.exact_room = centre.values.shape[0], exact_room
         self.subgradients, self.offsets = arena.matrix(rows, n), arena.matrix(rows, n)
         self.errors, self.distances = arena.vector(rows), arena.vector(rows)
         self.squared_distances = arena.vector(rows)
@@ -49,7 +55,10 @@ cdef class Cuts:
         self.weighed_step, self.products = arena.vector(n), arena.vector(rows)
 
     cpdef int count(self) noexcept:
-        return self.dual.size - self.constraint_rows
+        return self.dual.size - self.constraint_rows - self.exact_rows
+
+    cdef bint is_exact(self, int j) noexcept nogil:
+        return self.dual.simplex[j] >= self.groups and self.distances[j] == 0
 
     cpdef hold_primals(self, int width):
         if width != self.width:
@@ -58,18 +67,24 @@ cdef class Cuts:
     cdef void write(self, int j, int group, const double* step, Oracle oracle,
                     double promise) noexcept nogil:
         """Make row j the cut of this group in the oracle's last answer, made at x + step."""
+        self.place(j, group, step, oracle.value, promise, oracle.evaluations)
         copy(self.n, &oracle.subgradients[group, 0], &self.subgradients[j, 0])
-        copy(self.n, step, &self.offsets[j, 0])
         if self.width:
             copy(self.width, &oracle.primals[group, 0], &self.primals[j, 0])
         self.errors[j] = (self.centre.values[group] - oracle.values[group]
                           + dot(self.n, &self.subgradients[j, 0], step))
+        self.levels[j] = oracle.values[group]
+
+    cdef void place(self, int j, int simplex, const double* step, double total, double promise,
+                    long long serial) noexcept nogil:
+        """Record where a new cut was made."""
+        copy(self.n, step, &self.offsets[j, 0])
         self.distances[j] = sqrt(dot(self.n, step, step))
         self.squared_distances[j] = self.ruler.squared_length(step)
-        self.levels[j], self.totals[j] = oracle.values[group], oracle.value
+        self.levels[j], self.totals[j] = 0, total
         self.promises[j], self.doubts[j], self.merged[j] = promise, 0, 0
-        self.serials[j], self.last_used[j] = oracle.evaluations, self.clock + 1
-        self.dual.simplex[j], self.dual.weights[j] = group, 0
+        self.serials[j], self.last_used[j] = serial, self.clock + 1
+        self.dual.simplex[j], self.dual.weights[j] = simplex, 0
 
     cdef int find_twin(self, int group, const double* step, Oracle oracle) noexcept nogil:
         """The row that holds this group's new cut already, as it does on a linear piece, or -1."""
@@ -93,14 +108,27 @@ cdef class Cuts:
             self.dual.weights[j] = weight
 
     cdef int append_constraint(self, Polyhedron polyhedron, int constraint) noexcept nogil:
-        cdef int j = self.dual.size
-        self.dual.size += 1
+        cdef int j = self.append(CONE, constraint)
         self.constraint_rows += 1
         polyhedron.normal(constraint, &self.subgradients[j, 0])
+        return j
+
+    cdef int append_exact(self, int simplex, int piece) noexcept nogil:
+        """A row of zeros. It never rests on an earlier run's evaluation."""
+        cdef int j = self.append(simplex, piece)
+        self.exact_rows += 1
+        fill(self.n, 0, &self.subgradients[j, 0])
+        self.levels[j] = self.totals[j] = self.promises[j] = self.merged[j] = 0
+        self.serials[j] = NEVER
+        return j
+
+    cdef int append(self, int simplex, int label) noexcept nogil:
+        cdef int j = self.dual.size
+        self.dual.size += 1
         fill(self.n, 0, &self.offsets[j, 0])
         self.errors[j] = self.distances[j] = self.squared_distances[j] = self.doubts[j] = 0
-        self.constraints[j], self.last_used[j] = constraint, self.clock
-        self.dual.simplex[j], self.dual.weights[j] = CONE, 0
+        self.constraints[j], self.last_used[j] = label, self.clock
+        self.dual.simplex[j], self.dual.weights[j] = simplex, 0
         return j
 
     cdef void copy_row(self, Cuts other, int source, int target) noexcept nogil:
@@ -122,6 +150,7 @@ cdef class Cuts:
         cdef int j
         self.hold_primals(other.width)
         self.dual.size, self.constraint_rows = other.dual.size, other.constraint_rows
+        self.dual.simplices, self.exact_rows = other.dual.simplices, other.exact_rows
         self.clock = other.clock
         for j in range(other.dual.size):
             self.copy_row(other, j, j)
@@ -136,13 +165,13 @@ cdef class Cuts:
         row_dots(m, self.n, &self.subgradients[0, 0], step, products)
         for j in range(m):
             k = self.dual.simplex[j]
-            if k == CONE:
+            if k == CONE or k >= self.groups:  # A known term adds its own change.
                 self.errors[j] -= products[j]
             else:
                 self.errors[j] += oracle.values[k] - self.centre.values[k] - products[j]
         row_dots(m, self.n, &self.offsets[0, 0], &self.weighed_step[0], products)
         for j in range(m):
-            if self.dual.simplex[j] != CONE:
+            if self.dual.simplex[j] != CONE and not self.is_exact(j):
                 self.squared_distances[j] = max(
                     self.squared_distances[j] + squared - 2 * products[j], 0.0)
                 self.distances[j] += length
@@ -158,7 +187,7 @@ cdef class Cuts:
         """Make the centre's cuts ordinary ones, which may be dropped or merged."""
         cdef int j
         for j in range(self.dual.size):
-            if self.dual.simplex[j] != CONE:
+            if 0 <= self.dual.simplex[j] < self.groups:
                 self.distances[j] = max(self.distances[j], DBL_MIN)
 
     cdef void mark_used(self) noexcept nogil:
@@ -202,6 +231,8 @@ cdef class Cuts:
         store.array("cuts/merged", self.merged, cuts, below=2)
         store.array("cuts/evaluations", self.serials, cuts)
         store.array("cuts/weights", self.dual.weights, cuts)
+        if self.exact_room:
+            self.exchange_pieces(store, cuts)
         if self.width:
             store.array("cuts/primals", self.primals, cuts)
         store.array("exact/cuts/squared_distances", self.squared_distances, cuts)
@@ -216,11 +247,21 @@ cdef class Cuts:
             for j in constraints:
                 polyhedron.normal(<int>self.constraints[j], &self.subgradients[j, 0])
 
+    def exchange_pieces(self, store, cuts):
+        cdef int j
+        store.array("cuts/pieces", self.constraints, cuts)
+        self.exact_rows = 0
+        for j in cuts:
+            self.exact_rows += self.is_exact(j)
+        store.require(self.exact_rows <= self.exact_room and self.count() <= self.capacity,
+                      "cuts/distances")
+
     cdef exchange_order(self, store):
         """Return the rows of the cuts, and those of the constraints."""
-        count = store.count("cuts/count", self.count(), self.capacity)
+        count = store.count("cuts/count", self.count() + self.exact_rows,
+                            self.capacity + self.exact_room)
         self.constraint_rows = store.count("constraints/count", self.constraint_rows,
-                                           self.dual.capacity - self.capacity)
+                                           self.dual.capacity - self.capacity - self.exact_room)
         self.dual.size = count + self.constraint_rows
         simplex = np.asarray(self.dual.simplex)[:self.dual.size]
         is_cut = np.arange(self.dual.size) < count if store.is_reading else simplex != CONE

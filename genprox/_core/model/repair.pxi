@@ -5,7 +5,7 @@ import numpy as np
 cimport cython
 from libc.math cimport fabs, sqrt
 
-from genprox._core.base cimport axpy, dot, fill, scale
+from genprox._core.base cimport axpy, copy, dot, fill, scale
 
 cdef double SUFFICIENT = 1e-7  # The share of the residual that one round leaves.
 
@@ -18,12 +18,13 @@ cdef enum:
 cdef class Repair:
     """Holds the rows that the point breaks or touches at their limits, by conjugate gradients.
 
-    Only variables inside their bounds move, each in proportion to `units`. Where that fails,
-    `project(y, lower, upper)` returns a feasible point near y, at a far higher cost.
+    Only variables off their bounds and the `norm`'s kinks move, each in proportion to `units`.
+    Where that fails, `project(y, lower, upper)` returns a feasible point, at a far higher cost.
     """
 
     def __init__(self, Polyhedron polyhedron, const double[::1] units, project):
         self.polyhedron, self.units, self.project = polyhedron, units, project
+        self.norm, self.given = None, np.zeros(polyhedron.n)
         cdef double[:, ::1] columns = np.zeros((3, polyhedron.n))
         cdef double[:, ::1] rows = np.zeros((3, polyhedron.rows))
         self.movable, self.gradient, self.direction = columns[0], columns[1], columns[2]
@@ -35,6 +36,8 @@ cdef class Repair:
         cdef double[:, ::1] problem
         cdef const double[::1] projected
         for attempt in range(REPAIR_ROUNDS + 1):
+            if attempt == 1:
+                copy(self.polyhedron.n, y, &self.given[0])
             if attempt:
                 self.choose_rows(x, y, attempt > 1)
                 self.descend(y)
@@ -43,7 +46,7 @@ cdef class Repair:
                 return True
         problem = np.empty((3, self.polyhedron.n))
         for i in range(self.polyhedron.n):
-            problem[0, i] = y[i]
+            problem[0, i] = self.given[i]  # Rows that conflict can send the rounds far off.
             problem[1, i] = self.polyhedron.least(i, x[i])
             problem[2, i] = self.polyhedron.most(i, x[i])
         projected = self.project(*problem.base)
@@ -58,6 +61,8 @@ cdef class Repair:
         for i in range(self.polyhedron.n):
             self.movable[i] = self.units[i] * (
                 self.polyhedron.least(i, x[i]) < y[i] < self.polyhedron.most(i, x[i]))
+            if self.norm is not None and self.norm[i] and y[i] == 0:
+                self.movable[i] = 0
         for row in range(self.polyhedron.rows):
             activity = size = squared = 0
             for k in range(self.polyhedron.starts[row], self.polyhedron.starts[row + 1]):
