@@ -6,6 +6,10 @@ from genprox._core.oracle cimport Oracle
 from genprox._core.qp cimport ActiveSet, DualProblem, WorkingSet
 
 
+cdef enum:
+    AGAIN = -2  # The metric has changed, and the step is to be found anew.
+
+
 cdef class Subproblem:
     cdef Bundle bundle
     cdef DualProblem dual
@@ -44,7 +48,8 @@ cdef class Method:
     cdef public double t, floor, noise, strictness, first_length, first_share
 
     cdef int start(self, const double* x0) except -1
-    cdef void choose_first_step(self) noexcept nogil
+    cdef int start_again(self) except -1
+    cdef void choose_first_step(self) noexcept
     cdef int iterate(self) except -1
     cdef int follow_relaxation(self, long long k) except -1
     cdef int take_descent_step(self) except -1
@@ -82,10 +87,13 @@ cdef class VariableMetric(Method):
     cdef int turn_dense(self) except -1
     cdef void set_balance(self, Balance balance) noexcept
     cdef bint find_direction(self) except -1
+    cdef int solve(self) except -1
     cdef bint is_suspicious(self) noexcept nogil
     cdef int search(self) except -1
     cdef int again(self, double length) noexcept nogil
     cdef double step_factor(self, bint descent) noexcept nogil
     cdef int learn(self, bint descent) except -1
+    cdef void adapt(self, bint descent, const double* g) noexcept
+    cdef int review_metric(self, const double* slopes) except -1
     cdef int restart(self, const double* slopes) except -1
     cdef void resume(self, double squared_slope) noexcept nogil

@@ -56,10 +56,14 @@ cdef class ConstrainedSubproblem(Subproblem):
                 self.pinning.held_back(t, &self.shift[0]) > HELD_BACK * t * self.squared_norm)
             if not holds_back and self.violations == 0:
                 break
+            if self.bundle.pins.norm is not None:
+                self.pinning.revise(t, &self.violated[0], self.bounds_violated)
+                self.add_worst_violations(self.bounds_violated)
+                continue
             if not self.bundle.pins.releasable and self.has_rows_for_bounds():
                 self.add_worst_violations(0)
                 continue
-            if not holds_back and self.polyhedron.rows == 0 and self.clip(t):
+            if not holds_back and self.may_clip() and self.clip(t):
                 break
             if self.bundle.pins.releasable:
                 self.pinning.revise(t, &self.violated[0], self.bounds_violated)
@@ -70,6 +74,9 @@ cdef class ConstrainedSubproblem(Subproblem):
             self.solve_face(t)
         self.land_on_active_bounds()
         return 0
+
+    cdef bint may_clip(self) noexcept nogil:
+        return self.polyhedron.rows == 0 and self.bundle.cuts.exact_rows == 0
 
     cdef bint has_rows_for_bounds(self) noexcept nogil:
         cdef int j, count = self.bounds_violated
@@ -88,9 +95,14 @@ cdef class ConstrainedSubproblem(Subproblem):
                 self.shift[i] = self.polyhedron.least(i, x[i]) - x[i]
             elif bundle.pins.sides[i] == Pin.UPPER:
                 self.shift[i] = self.polyhedron.most(i, x[i]) - x[i]
+            elif bundle.pins.sides[i] == Pin.ZERO:
+                self.shift[i] = -x[i]
             if self.shift[i] != 0:
                 self.moved[moved] = i
                 moved += 1
+        if bundle.pins.norm is not None:
+            j = self.pinning.norm_row()
+            self.errors[j] = bundle.cuts.errors[j] = bundle.pins.norm_error(x)
         for j in range(self.dual.size):
             if self.dual.simplex[j] == CONE:
                 self.errors[j] = self.polyhedron.slack(self.constraint(j), x)
@@ -136,6 +148,8 @@ cdef class ConstrainedSubproblem(Subproblem):
         for i in range(n):
             below = self.polyhedron.least(i, x[i]) - y[i]
             above = y[i] - self.polyhedron.most(i, x[i])
+            if self.bundle.pins.kink(i):
+                below = max(below, -self.bundle.pins.signs[i] * y[i])
             if self.bundle.pins.sides[i] == Pin.FREE and (below > 0 or above > 0):
                 self.note_violation(2 * i + (above > 0), max(below, above))
         self.bounds_violated = self.violations
@@ -234,4 +248,5 @@ cdef class ConstrainedSubproblem(Subproblem):
         return self.dual.simplex[j] == CONE and self.constraint(j) < 2 * self.bundle.n
 
     cdef inline int spare_rows(self) noexcept nogil:
-        return self.dual.capacity - self.bundle.cuts.capacity - self.bundle.cuts.constraint_rows
+        return (self.dual.capacity - self.bundle.cuts.capacity - self.bundle.cuts.exact_room
+                - self.bundle.cuts.constraint_rows)

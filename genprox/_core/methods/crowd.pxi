@@ -36,7 +36,8 @@ cdef double MILD = 0.2
 cdef bint is_crowded(Bundle bundle) noexcept nogil:
     cdef int j, kinks = -bundle.groups
     for j in range(bundle.dual.size):
-        kinks += bundle.dual.weights[j] > 0 and bundle.dual.simplex[j] != CONE
+        kinks += (bundle.dual.weights[j] > 0 and bundle.dual.simplex[j] != CONE
+                  and not bundle.cuts.is_exact(j))
     return kinks >= CROWD + (FEW_VARIABLES / bundle.n) ** 2
 
 

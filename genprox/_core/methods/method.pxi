@@ -1,12 +1,10 @@
 """What the bundle methods share: the start, the two kinds of step, and the handling of λ."""
 
-from libc.math cimport isfinite, sqrt
+from libc.math cimport sqrt
 
 from genprox._core.base cimport copy, fill
 from genprox._core.model cimport Bundle, Trial
 from genprox._core.oracle cimport Oracle
-
-from genprox._core.base import NotFinite
 
 # Less than 1, so as not to land on the origin, where symmetric functions have a saddle or a peak.
 cdef double FIRST_STEP = 0.8
@@ -29,10 +27,7 @@ cdef class Method:
 
     cdef int start(self, const double* x0) except -1:
         cdef Bundle bundle = self.bundle
-        if not self.oracle.evaluate(x0):
-            if isfinite(self.oracle.value):
-                raise NotFinite("the subgradient at x0 is not finite, or too large to square")
-            raise NotFinite(f"the value of fun at x0 is not finite: it is {self.oracle.value}")
+        self.oracle.evaluate_start(x0)
         copy(bundle.n, x0, &bundle.ruler.origin[0])
         bundle.start(x0, self.oracle)
         self.choose_first_step()
@@ -44,7 +39,11 @@ cdef class Method:
                                     bundle.penalty.value_at(&self.trial.point[0]))
         return 0
 
-    cdef void choose_first_step(self) noexcept nogil:
+    cdef int start_again(self) except -1:
+        """With old cuts, from the answer that the oracle has just given at the centre."""
+        return self.bundle.start(&self.bundle.centre.point[0], self.oracle)
+
+    cdef void choose_first_step(self) noexcept:
         """One point tells nothing of curvature, so the step is about as long as x itself."""
         cdef double size = sqrt(self.bundle.ruler.squared_length(&self.bundle.centre.point[0]))
         self.first_length = FIRST_STEP * max(size, 1.0)

@@ -4,6 +4,8 @@ A variable that the metric has isolated moves by clip(−t h p), where p is its 
 and h its entry of W Wᵀ. So the dual is concave and piecewise quadratic, with one piece for each set
 of pins. Solving the QP of the present piece is a Newton step, and an exact search along that step
 makes the method converge, even where the pins leave the linear constraints no room.
+
+An l1 norm only adds pieces: the move is thresholded before it is clipped, and may end at 0.
 """
 
 import numpy as np
@@ -12,7 +14,7 @@ cimport cython
 from libc.math cimport sqrt
 
 from genprox._core.base cimport add_rows, copy, dot, fill, scale
-from genprox._core.model cimport Bundle, Pin, Polyhedron
+from genprox._core.model cimport NORM, Bundle, Pin, Polyhedron
 
 cdef enum:
     SEARCH_STEPS = 100
@@ -21,7 +23,10 @@ cdef enum:
 cdef struct Course:
     # Along the Newton step, a variable would move by start + length · change but for its limits.
     double start, change, least, most, slope_change
-    Pin pin  # The one that the QP assumed.
+    double zero, threshold  # The move to the norm's kink, and how far the norm pulls towards it.
+    # What the QP assumed.
+    double sign
+    Pin pin
 
 
 @cython.final
@@ -65,20 +70,24 @@ cdef class Pinning:
         """The decrease that is lost to pins whose multipliers have the wrong sign."""
         cdef int i
         cdef double give, pull, lost = 0
+        cdef Course course
         cdef double* p = &self.slopes[1, 0]
         self.aggregate(&self.bundle.dual.weights[0], p)
         for i in range(self.bundle.n):
             if self.bundle.pins.can_release(i):
                 give = t * self.bundle.rows.metric.diagonal[i] ** 2
                 pull = p[i] + shift[i] / give
-                if (pull < 0) == (self.bundle.pins.sides[i] == Pin.LOWER):
+                if self.bundle.pins.kink(i):
+                    self.chart(&course, i, t, p[i], 0)
+                    lost += (true_move(&course, course.start) - shift[i]) ** 2 / give
+                elif (pull < 0) == (self.bundle.pins.sides[i] == Pin.LOWER):
                     lost += pull * pull * give
         return lost
 
     cdef void revise(self, double t, const int* broken, int count) noexcept nogil:
         """Given the bounds that the step breaks, search along it and pin what is right there."""
         cdef int i, k
-        cdef double length
+        cdef double length, sign
         cdef Pin pin
         for k in range(count):
             self.variables[k] = broken[k] >> 1
@@ -94,28 +103,50 @@ cdef class Pinning:
             self.bundle.dual.weights[k] = self.before[k] + length * self.change[k]
         count = 0
         for k in range(self.count):
-            pin = pin_at(&self.courses[k], length)
-            if pin != self.courses[k].pin:
+            pin = pin_at(&self.courses[k], length, &sign)
+            if pin != self.courses[k].pin or sign != self.courses[k].sign:
                 self.variables[count], self.courses[count].pin = self.variables[k], pin
+                self.courses[count].sign = sign
                 count += 1
         self.bundle.rows.isolate(count, &self.variables[0])
         for k in range(count):
             self.bundle.pins.set(self.variables[k], self.courses[k].pin)
+        if self.bundle.pins.norm is not None:
+            self.set_signs(count)
         self.bundle.rows.rewrite_columns(count, &self.variables[0])
+
+    cdef void set_signs(self, int count) noexcept nogil:
+        cdef int i, k, j = self.norm_row()
+        for k in range(count):
+            i = self.variables[k]
+            self.bundle.pins.signs[i] = self.courses[k].sign
+            self.bundle.cuts.subgradients[j, i] = self.courses[k].sign * self.bundle.pins.norm[i]
+
+    cdef int norm_row(self) noexcept nogil:
+        cdef int j = 0
+        while self.bundle.dual.simplex[j] != self.bundle.groups + NORM:
+            j += 1
+        return j
 
     cdef void chart_courses(self, double t) noexcept nogil:
         cdef int i, k
-        cdef double give, x
-        cdef Course* course
         self.aggregate(&self.before[0], &self.slopes[0, 0])
         for k in range(self.count):
-            i, course = self.variables[k], &self.courses[k]
-            give, x = t * self.bundle.rows.metric.diagonal[i] ** 2, self.bundle.centre.point[i]
-            course.slope_change = self.slopes[1, i] - self.slopes[0, i]
-            course.start, course.change = -give * self.slopes[0, i], -give * course.slope_change
-            course.least = self.polyhedron.least(i, x) - x
-            course.most = self.polyhedron.most(i, x) - x
-            course.pin = <Pin>self.bundle.pins.sides[i]
+            i = self.variables[k]
+            self.chart(&self.courses[k], i, t, self.slopes[0, i],
+                       self.slopes[1, i] - self.slopes[0, i])
+
+    cdef void chart(self, Course* course, int i, double t, double slope,
+                    double slope_change) noexcept nogil:
+        cdef double give = t * self.bundle.rows.metric.diagonal[i] ** 2
+        cdef double x = self.bundle.centre.point[i]
+        course.slope_change = slope_change
+        course.start, course.change = -give * slope, -give * slope_change
+        course.least = self.polyhedron.least(i, x) - x
+        course.most = self.polyhedron.most(i, x) - x
+        course.zero, course.threshold = -x, give * self.bundle.pins.kink(i)
+        course.sign = self.bundle.pins.signs[i] if course.threshold else 0
+        course.pin = <Pin>self.bundle.pins.sides[i]
 
     cdef double search(self, double t) noexcept nogil:
         """The share of the Newton step at which the dual is highest."""
@@ -152,23 +183,45 @@ cdef class Pinning:
 
     cdef double correction(self, double length, long long* piece) noexcept nogil:
         """What the true moves add to the QP's slope. `piece` grows with each change of a pin."""
-        cdef int k
+        cdef int k, ahead
         cdef long long passed = 0
         cdef double move, assumed, total = 0
         cdef Course* course
         for k in range(self.count):
             course = &self.courses[k]
             assumed = move = course.start + length * course.change
-            if course.pin != Pin.FREE:
+            if course.pin == Pin.ZERO:
+                assumed = course.zero
+            elif course.pin != Pin.FREE:
                 assumed = course.least if course.pin == Pin.LOWER else course.most
-            passed += ((move > course.least) + (move > course.most)) * (2 * (course.change > 0) - 1)
+            move = thresholded(course, move)
+            ahead = (move > course.least) + (move > course.most)
+            if course.threshold:
+                ahead += (move >= course.zero) + (move > course.zero)
+            passed += ahead * (2 * (course.change > 0) - 1)
             total += course.slope_change * (min(max(move, course.least), course.most) - assumed)
         piece[0] = passed
         return total
 
 
-cdef inline Pin pin_at(const Course* course, double length) noexcept nogil:
-    cdef double move = course.start + length * course.change
+cdef inline double thresholded(const Course* course, double move) noexcept nogil:
+    """The move under the norm itself, from the one under its assumed sign."""
+    if not course.threshold:
+        return move
+    return min(max(course.zero, move + (course.sign - 1) * course.threshold),
+               move + (course.sign + 1) * course.threshold)
+
+
+cdef inline double true_move(const Course* course, double move) noexcept nogil:
+    return min(max(thresholded(course, move), course.least), course.most)
+
+
+cdef inline Pin pin_at(const Course* course, double length, double* sign) noexcept nogil:
+    cdef double move = thresholded(course, course.start + length * course.change)
+    cdef double end = min(max(move, course.least), course.most)
+    sign[0] = (end > course.zero) - (end < course.zero) if course.threshold else 0
     if move < course.least:
         return Pin.LOWER
-    return Pin.UPPER if move > course.most else Pin.FREE
+    if move > course.most:
+        return Pin.UPPER
+    return Pin.ZERO if course.threshold and move == course.zero else Pin.FREE

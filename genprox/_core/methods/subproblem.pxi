@@ -32,12 +32,15 @@ cdef class Subproblem:
         for j in range(m):
             self.dual.linear[j] = errors[j] / t
         # Any feasible weights give a valid aggregate, so a solve that stays inexact is still used.
-        if self.active_set is None or (not self.active_set.solve() and has_minimum):
+        cdef bint pivoted = self.active_set is not None and self.active_set.solve()
+        if self.active_set is None or (not pivoted and has_minimum):
             if self.working_set is None:
                 self.working_set = WorkingSet(self.dual)
             self.working_set.solve()
         fill(n, 0, p)
         add_rows(m, n, &self.dual.weights[0], &self.bundle.rows.gram.rows[0, 0], p)
+        if pivoted and self.bundle.cuts.exact_rows:  # Constraints must hold to more digits than f.
+            self.active_set.refine(n, &self.bundle.rows.gram.rows[0, 0], p)
         self.error = dot(m, &self.dual.weights[0], errors)
         self.squared_norm = dot(n, p, p)
         self.decrease = t * self.squared_norm + self.error

@@ -23,7 +23,6 @@ cdef double RETREAT = 0.1
 cdef double FARTHEST = 1e4
 
 cdef enum:
-    AGAIN = -2  # The metric has changed, and the step is to be found anew.
     LARGEST_WHITENED = 2500  # Beyond, finding the axes would not hear Ctrl-C for many seconds.
 
 
@@ -50,7 +49,7 @@ cdef class VariableMetric(Method):
             self.whitening = Whitening(self.bundle)
         return 0
 
-    cdef void choose_first_step(self) noexcept nogil:
+    cdef void choose_first_step(self) noexcept:
         self.units.observe(&self.bundle.centre.subgradient[0])
         Method.choose_first_step(self)
 
@@ -136,12 +135,10 @@ cdef class VariableMetric(Method):
 
     cdef bint find_direction(self) except -1:
         """Return whether the model promises more than the floor."""
-        cdef int j, _round
+        cdef int _round
         cdef double decrease, most = INFINITY
         for _round in range(2 * self.bundle.dual.size + 100):  # Enough, unless t has overflowed.
-            for j in range(self.bundle.dual.size):
-                self.subproblem.errors[j] = self.locality.error(j)
-            self.subproblem.solve(self.t)
+            self.solve()
             decrease = max(self.subproblem.decrease, self.floor)
             if self.t * self.subproblem.squared_norm > most:
                 self.t *= max(0.5 * most / decrease, 1e-3)
@@ -151,6 +148,12 @@ cdef class VariableMetric(Method):
             else:
                 break
         return self.subproblem.decrease > self.floor * self.strictness
+
+    cdef int solve(self) except -1:
+        cdef int j
+        for j in range(self.bundle.dual.size):
+            self.subproblem.errors[j] = self.locality.error(j)
+        return self.subproblem.solve(self.t)
 
     cdef bint is_suspicious(self) noexcept nogil:
         """Whether far cuts may mislead. A crowd of them that agree takes too long to replace."""
@@ -203,9 +206,12 @@ cdef class VariableMetric(Method):
         return RETREAT if overshoot > WILD else pow(NEAR / overshoot, GENTLY)
 
     cdef int learn(self, bint descent) except -1:
-        """Adapt t and the metric to the step just taken."""
-        cdef double* g = &self.oracle.subgradient[0]
-        cdef double squared_slope, t = self.t
+        self.adapt(descent, &self.oracle.subgradient[0])
+        return self.review_metric(&self.oracle.subgradient[0])
+
+    cdef void adapt(self, bint descent, const double* g) noexcept:
+        """Fit t and the metric to the step just taken, which ended at the slope g."""
+        cdef double t = self.t
         if self.balance is None:
             self.t *= self.step_factor(descent)
             self.curvature.update(&self.subproblem.aggregate[0], descent)
@@ -214,9 +220,13 @@ cdef class VariableMetric(Method):
             self.balance.observe(&self.subproblem.aggregate[0], -t, g, descent)
         if self.whitening is not None and self.whitening.observe(g) and self.balance is not None:
             self.balance.forget()
+
+    cdef int review_metric(self, const double* slopes) except -1:
+        """Change its units or its kind, when that is due. Only the units need the slopes."""
+        cdef double squared_slope
         if self.units.is_sampling():
             squared_slope = self.bundle.squared_slope()
-            if self.units.observe(g):
+            if self.units.observe(slopes):
                 self.resume(squared_slope)
         elif self.balance is None and is_crowded(self.bundle):
             self.bundle.rows.fold_metric()
