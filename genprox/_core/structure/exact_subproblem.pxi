@@ -1,0 +1,210 @@
+"""The subproblem with every known maximum in it, through QPs that hold only a few of them."""
+
+import numpy as np
+
+cimport cython
+from libc.math cimport INFINITY, fabs
+
+from genprox._core.base cimport axpy, blend, copy, dot, fill, row_dots
+from genprox._core.methods cimport Subproblem
+from genprox._core.model cimport FIRST_POOL
+
+cdef double SOLVED = 1e-5  # The share of its decrease that a step may lose to pieces without rows.
+
+cdef enum:
+    STAGNANT = 20  # Rounds that hardly narrow the gap: rounding has had the last word.
+
+
+@cython.final
+cdef class ExactSubproblem(Subproblem):
+    """`inner` solves the QP, beside any bounds and linear constraints.
+
+    A solve leaves the modelled vector at the step's end in `image`, and in `tops` how far each
+    simplex's rows rise there above the centre's level. `best_step` is the best step so far within a
+    solve. A gap of up to `negligible` is as good as none.
+    """
+
+    def __init__(self, Subproblem inner, Terms terms):
+        self.inner, self.terms, self.bundle, self.dual = inner, terms, inner.bundle, inner.dual
+        self.active_set = inner.active_set
+        self.errors, self.aggregate, self.direction = inner.errors, inner.aggregate, inner.direction
+        self.maxima = Maxima(self.bundle, terms, self.errors)
+        self.crossing = Crossing(self.maxima)
+        self.image, self.best_image = np.zeros(terms.size + 1), np.zeros(terms.size + 1)
+        self.best_step, self.best_aggregate = np.zeros(self.bundle.n), np.zeros(self.bundle.n)
+        self.rises, self.tops = np.zeros(self.dual.capacity), np.zeros(self.maxima.most_simplices)
+
+    cdef int solve(self, double t) except -1:
+        cdef Maxima maxima = self.maxima
+        cdef int i, crossed, _round, rounds, idle = 0, n = self.bundle.n, m = self.terms.size
+        cdef double* values = &maxima.values[0]
+        cdef double* v = maxima.reading.vector
+        cdef double excess, lower, enough, least_gap = INFINITY
+        cdef bint breaks, extended, has_stopped_short = False
+        cdef double upper = (self.terms.loss(values) - self.terms.loss(v)
+                             + self.terms.penalty(values) - self.terms.penalty(v))
+        fill(n, 0, &self.best_step[0])
+        fill(n, 0, &self.best_aggregate[0])
+        copy(m, values, &self.best_image[0])
+        self.terms.differentiate(values, &maxima.pattern[0])
+        rounds = 100 + 10 * (maxima.most_simplices + maxima.pool_room)
+        for _round in range(rounds):
+            self.dual.clock.spend(3.0 * m * n)
+            maxima.update()
+            self.inner.solve(t)
+            maxima.read_multipliers()
+            maxima.reading.jacobian.times(&self.direction[0], &self.image[0])
+            axpy(m, 1, values, &self.image[0])
+            self.measure_tops()
+            self.error, self.squared_norm = self.inner.error, self.inner.squared_norm
+            lower = 0.5 * t * self.squared_norm - self.inner.decrease
+            enough = max(SOLVED * fabs(lower), self.negligible)
+            excess = self.rest_excess(&crossed, &breaks)
+            if 0 < crossed <= maxima.free_slots():
+                for i in range(self.terms.separate):
+                    if maxima.slots[i] == NO_SLOT and maxima.work[i] > 0:
+                        maxima.open(i)
+                self.extend_pools(enough, &extended)
+                continue
+            excess += self.extend_pools(enough, &extended)
+            self.decrease = self.inner.decrease - excess
+            if extended:
+                continue
+            if not crossed or excess <= enough and not breaks:
+                break
+            idle += 1
+            if upper - lower < 0.9 * least_gap:
+                least_gap, idle = upper - lower, 0
+            if upper - lower <= enough or _round == rounds - 1 or idle > STAGNANT:
+                self.take_best_step(t, upper)
+                has_stopped_short = True
+                break
+            upper = self.advance(t, upper, lower + excess)
+        maxima.write_errors()
+        maxima.refresh_rows()
+        if not has_stopped_short:
+            self.confirm_decrease(self.inner.decrease - self.decrease)
+        return 0
+
+    cdef void confirm_decrease(self, double excess) noexcept:
+        """After an inexact solve, the model at the step's end falls short of the dual's promise."""
+        cdef int k
+        cdef double rise = excess
+        for k in range(self.dual.simplices):
+            rise += self.tops[k]
+        if -rise < 0.5 * self.decrease:
+            self.decrease = max(-rise, 0.0)
+
+    cdef void take_best_step(self, double t, double upper) noexcept:
+        cdef double* aggregate = &self.best_aggregate[0]
+        copy(self.bundle.n, &self.best_step[0], &self.direction[0])
+        copy(self.terms.size, &self.best_image[0], &self.image[0])
+        self.decrease = 0.5 * t * dot(self.bundle.n, aggregate, aggregate) - upper
+        self.measure_tops()
+
+    cdef double rest_excess(self, int* crossed, bint* breaks) noexcept:
+        """How far the rest is above the QP's view of it. Each entry's share is left in `work`.
+
+        Also how many entries have a share, and whether the step `breaks` a constraint unawares.
+        """
+        cdef Maxima maxima = self.maxima
+        cdef int i
+        cdef double total = 0, slope
+        crossed[0] = breaks[0] = 0
+        for i in range(self.terms.separate):
+            slope, maxima.work[i] = self.terms.slope(i, self.image[i]), 0
+            if maxima.slots[i] == NO_SLOT and slope != maxima.multipliers[i]:
+                maxima.work[i] = max(
+                    self.terms.minorant(i, slope, self.image[i])
+                    - self.terms.minorant(i, maxima.multipliers[i], self.image[i]), 1e-300)
+                total += maxima.work[i]
+                crossed[0] += 1
+                breaks[0] |= self.terms.is_constraint(i) and maxima.multipliers[i] == 0
+        return total
+
+    cdef double extend_pools(self, double least, bint* extended) noexcept:
+        """Return how far the pools are above their rows, and add rows where that is too far.
+
+        Neighbours in a pool are often nearly alike, so each stretch of it gives its highest piece.
+        """
+        cdef Maxima maxima = self.maxima
+        cdef int pool, k, p, start, end, stretch, top
+        cdef double level, highest, total = 0
+        extended[0] = False
+        for pool in range(self.terms.pools):
+            k = self.bundle.groups + FIRST_POOL + pool
+            level = maxima.levels[k] + self.tops[k]
+            top = self.terms.top_piece(pool, &self.image[0])
+            highest = self.terms.piece(top, &self.image[0])
+            total += max(highest - level, 0.0)
+            if maxima.has_row[top] or not highest - level > least / self.terms.pools:
+                continue
+            if maxima.pool_rows == maxima.pool_room:
+                self.drop_idle_pieces()
+            if maxima.pool_rows == maxima.pool_room:
+                continue
+            maxima.append(k, top, 0)
+            extended[0] = True
+            start, end = 2 * self.terms.pool_starts[pool], 2 * self.terms.pool_starts[pool + 1]
+            stretch = 1 + (end - start) // (self.bundle.n + 1)
+            while start < end and maxima.pool_rows < maxima.pool_room:
+                top = start
+                for p in range(start, min(start + stretch, end)):
+                    if self.terms.piece(p, &self.image[0]) > self.terms.piece(top, &self.image[0]):
+                        top = p
+                if (not maxima.has_row[top]
+                        and 2 * self.terms.piece(top, &self.image[0]) > level + highest):
+                    maxima.append(k, top, 0)
+                start += stretch
+        return total
+
+    cdef void drop_idle_pieces(self) noexcept:
+        cdef int j
+        for j in range(self.dual.size - 1, -1, -1):
+            if (self.bundle.groups + FIRST_POOL <= self.dual.simplex[j] < self.maxima.first_slot
+                    and self.dual.weights[j] == 0):
+                self.maxima.remove(j)
+
+    cdef void measure_tops(self) noexcept:
+        cdef int j, k
+        fill(self.dual.simplices, -INFINITY, &self.tops[0])
+        row_dots(self.dual.size, self.bundle.n, &self.bundle.cuts.subgradients[0, 0],
+                 &self.direction[0], &self.rises[0])
+        for j in range(self.dual.size):
+            k = self.dual.simplex[j]
+            if k >= 0:
+                self.tops[k] = max(self.tops[k], self.rises[j] - self.errors[j])
+
+    cdef double advance(self, double t, double upper, double at_end) except? -1:
+        """Move the best step towards the QP's, and return a bound on the subproblem's value there.
+
+        All but the rest is convex, and so lies below its chord by the stabilizer's bend at least.
+        """
+        cdef int i, n = self.bundle.n
+        cdef double* best = &self.best_image[0]
+        cdef double share, bend = 0
+        cdef double first = upper - self.crossing.rest(best)
+        cdef double last = at_end - self.crossing.rest(&self.image[0])
+        for i in range(0 if self.bundle.pins.releasable else n):
+            bend += 0.5 * t * (self.aggregate[i] - self.best_aggregate[i]) ** 2
+        share = self.crossing.search(best, &self.image[0], last - first - bend, bend)
+        copy(self.terms.size, best, &self.maxima.work[0])
+        blend(self.terms.size, share, &self.image[0], best)
+        blend(n, share, &self.direction[0], &self.best_step[0])
+        blend(n, share, &self.aggregate[0], &self.best_aggregate[0])
+        upper = first + share * (last - first - (1 - share) * bend) + self.crossing.rest(best)
+        self.crossing.choose_slots(&self.maxima.work[0], &self.image[0], share)
+        return upper
+
+    cdef double term(self, int i) noexcept:
+        """The model of a separate entry's term at the step's end."""
+        cdef int k = self.maxima.slots[i]
+        cdef double linear = self.terms.term(i, self.image[i])
+        return linear if k == NO_SLOT else max(linear, self.maxima.levels[k] + self.tops[k])
+
+    cdef double penalty(self) noexcept:
+        cdef int i
+        cdef double total = 0
+        for i in range(self.terms.first_constraint, self.terms.separate):
+            total += self.term(i)
+        return total
