@@ -1,5 +1,5 @@
 # Cython's cost for a module hardly depends on its length, so each is a whole folder of sources.
-modules = ['base', 'oracle', 'qp', 'model', 'metric', 'methods', 'stopping']
+modules = ['base', 'oracle', 'qp', 'model', 'metric', 'methods', 'structure', 'stopping']
 
 checked = get_option('boundscheck') ? 'True' : 'False'
 cython_args = [
