@@ -20,6 +20,7 @@ class Bound:
 
 class Certificate(Bound):
     multipliers: memoryview
+    nonlinear_multipliers: memoryview
     primals: memoryview
     oldest: float
     def gap_within_reach(self, value: float) -> float: ...

@@ -13,13 +13,14 @@ cdef class Certificate(Bound):
     """A bound, and how much it proves.
 
     `slope_gap` is what the linear term can amount to within plausible reach of the point.
-    `multipliers` has one entry for each linear constraint, positive at an upper limit.
+    `multipliers` has one entry for each linear constraint, positive at an upper limit, and
+    `nonlinear_multipliers` one for each other constraint, and a spare one.
     `smooth` says that the cuts are nearly flat themselves, rather than cancelling across a kink.
     `oldest` is the number of the first evaluation that the bound rests on.
     """
 
     cdef double[::1] candidate, sizes
-    cdef readonly double[::1] multipliers
+    cdef readonly double[::1] multipliers, nonlinear_multipliers
     cdef readonly double[:, ::1] primals
     cdef readonly double oldest
     cdef double slope_gap
@@ -30,6 +31,8 @@ cdef class Certificate(Bound):
         self.rows = 0 if bundle.polyhedron is None else bundle.polyhedron.rows
         if self.rows:
             self.multipliers = np.zeros(self.rows)
+        self.nonlinear_multipliers = None if bundle.multipliers is None else np.zeros(
+            bundle.multipliers.shape[0])
         self.hold_primals(bundle)
         self.point, self.subgradient = bundle.arena.vector(bundle.n), bundle.arena.vector(bundle.n)
         self.candidate, self.sizes = bundle.arena.vector(bundle.n), bundle.arena.vector(bundle.n)
@@ -64,10 +67,11 @@ cdef class Certificate(Bound):
             steepest += sizes[i] * reach
             if tolerance.slopes[i] == 0 and sizes[i] > 0:
                 sizes[i] /= weight_with_slope(bundle, i)
+            if bundle.pins.kink(i):
+                error += lean_on_norm(bundle, i, &p[i])
             if bundle.polyhedron is not None:
                 # A nearby bound takes the slope as its multiplier, at the price of its slack.
-                slack = (bundle.centre.point[i] - bundle.polyhedron.lower[i] if p[i] > 0
-                         else bundle.polyhedron.upper[i] - bundle.centre.point[i])
+                slack = slack_against(bundle, i, p[i])
                 if slack <= reach:
                     error += fabs(p[i]) * slack
                     p[i] = 0
@@ -90,11 +94,13 @@ cdef class Certificate(Bound):
         self.smooth = steepness < max(0.1 * tolerance.scale, 0.003 * steepest) and kept < 0.03 * n
         if bundle.polyhedron is not None:
             self.read_multipliers(bundle)
+        if bundle.multipliers is not None:
+            self.nonlinear_multipliers[:] = bundle.multipliers
         if bundle.cuts.width:
             self.combine_primals(bundle)
         self.oldest, self.cuts = INFINITY, 0
         for j in range(bundle.dual.size):
-            if bundle.dual.simplex[j] == CONE:
+            if bundle.dual.simplex[j] == CONE or bundle.cuts.is_exact(j):
                 continue
             if bundle.dual.weights[j] > 0 or bundle.cuts.distances[j] == 0:
                 self.radius = max(self.radius, distance(bundle, j))
@@ -106,7 +112,7 @@ cdef class Certificate(Bound):
         fill(bundle.groups * bundle.cuts.width, 0, &self.primals[0, 0])
         for j in range(bundle.dual.size):
             k = bundle.dual.simplex[j]
-            if bundle.dual.weights[j] > 0 and k != CONE:
+            if bundle.dual.weights[j] > 0 and 0 <= k < bundle.groups:
                 axpy(bundle.cuts.width, bundle.dual.weights[j], &bundle.cuts.primals[j, 0],
                      &self.primals[k, 0])
 
@@ -139,6 +145,8 @@ cdef class Certificate(Bound):
         store.array("subgradient", self.subgradient)
         if self.rows:
             store.array("multipliers", self.multipliers)
+        if self.nonlinear_multipliers is not None:
+            store.array("nonlinear_multipliers", self.nonlinear_multipliers)
         if self.width:
             store.array("primals", self.primals)
         self.value = store.number("value", self.value)
@@ -165,6 +173,24 @@ cdef double aggregate(Bundle bundle, const double* errors, double* p, double* si
                 p[i] += u * g[i]
                 sizes[i] += u * fabs(g[i])
     return error
+
+
+cdef double lean_on_norm(Bundle bundle, int i, double* slope) noexcept nogil:
+    """Let the norm's slope in variable i cancel what it can. Return what that adds to the error."""
+    cdef double weight = bundle.pins.norm[i], assumed = weight * bundle.pins.signs[i]
+    cdef double x = bundle.centre.point[i]
+    cdef double change = min(max(-slope[0], -weight - assumed), weight - assumed)
+    if slack_against(bundle, i, slope[0]) < fabs(x):
+        return 0  # The bound does it for less.
+    slope[0] += change
+    return -change * x
+
+
+cdef inline double slack_against(Bundle bundle, int i, double slope) noexcept nogil:
+    """The distance to the bound that this slope pushes variable i towards."""
+    if slope > 0:
+        return bundle.centre.point[i] - bundle.polyhedron.lower[i]
+    return bundle.polyhedron.upper[i] - bundle.centre.point[i]
 
 
 cdef double weight_with_slope(Bundle bundle, int i) noexcept nogil:

@@ -67,7 +67,7 @@ cdef class Prover:
         self.refuting_value = refuting_value
         if (method.oracle.evaluations == method.oracle.failures + 1
                 and not self.tolerance.starts_near
-                and follow_slopes(method.trial, self.tolerance, True)):
+                and self.follows_a_slope(True)):
             verdict = self.report(monitor, Step.DESCENT, self.move_to_best_point(Finding.ELSEWHERE))
         while verdict == GO_ON:
             method.floor = self.floor()
@@ -76,6 +76,9 @@ cdef class Prover:
             verdict = self.challenge() if kind == Step.SETTLED else self.note_step(kind)
             verdict = self.report(monitor, kind, verdict)
         return verdict
+
+    cdef bint follows_a_slope(self, bint at_start) except -1:
+        return follow_slopes(self.method.trial, self.tolerance, at_start)
 
     cdef int report(self, Monitor monitor, int kind, int verdict) except -2:
         if verdict == MOVED:
@@ -185,10 +188,12 @@ cdef class Prover:
         if self.is_proved(True):
             return self.scrutinize()
         if (self.boldness == 1 and not self.tolerance.is_provisional
-                and follow_slopes(method.trial, self.tolerance, False)):
+                and self.follows_a_slope(False)):
             return self.move_to_best_point(self.scrutiny.after_a_slope())
         if self.is_crowded() and method.oracle.evaluations - self.found_at > max(
                 self.found_at, <long long>LONG_RUN):
+            if self.is_roughly_proved():  # So long a search is worth any number of setbacks.
+                return self.scrutinize()
             return diagnose(method.trial, self.tolerance, Exit.NO_PROGRESS)
         if self.has_settled and self.is_crowded() and self.boldness == 1:
             self.restart_metric()  # The search has shrunk it most where slopes are still to cancel.

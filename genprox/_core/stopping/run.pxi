@@ -33,7 +33,9 @@ cdef class Run:
         self.method, self.monitor = method, monitor
         self.tolerance = Tolerance(tol, method.bundle)
         self.certificate = Certificate(method.bundle)
-        if method.bundle.penalty.kernel is None:
+        if method.oracle.structure is not None:
+            self.prover = StructuredProver(method, self.tolerance, self.certificate, make_default)
+        elif method.bundle.penalty.kernel is None:
             self.prover = Prover(method, self.tolerance, self.certificate, make_default)
         else:
             self.judge = Judge(method, self.tolerance, self.certificate, make_default)
@@ -52,7 +54,7 @@ cdef class Run:
         bundle.penalty.weight = self.method.relaxation.value if self.judge is not None else 0
         bundle.cuts.remeasure()
         bundle.rows.rebuild()
-        bundle.start(&bundle.centre.point[0], self.method.oracle)
+        self.method.start_again()
         self.tolerance.update(bundle)
         self.forget_verdicts()
         self.is_whole = True

@@ -90,6 +90,9 @@ cdef class Saddles:
             self.rest[i] += 0.5 if self.rest[i] > 0 else -0.5
             if only_slopeless and (self.tolerance.slopes[i] or self.magnitudes[i]):
                 size = 0
+            elif x == 0 and ((self.bundle.pins.kink(i) - fabs(self.aggregate[i])) * size
+                             > self.tolerance.aim):
+                size = 0
             elif self.bundle.polyhedron is not None:
                 below = x - self.bundle.polyhedron.lower[i]
                 above = self.bundle.polyhedron.upper[i] - x
@@ -172,17 +175,41 @@ cdef class Saddles:
         cdef int j
         cdef double* weights = &self.bundle.dual.weights[0]
         self.spanned = 0
+        if self.bundle.polyhedron is not None and self.bundle.cuts.exact_rows:
+            self.span_equalities()
         for j in range(self.bundle.dual.size):
-            if weights[j] > 0:
+            if self.is_normal(j) if self.bundle.cuts.exact_rows else weights[j] > 0:
                 self.span_if_nearby(j, base)
         for j in range(self.bundle.dual.size):
-            if weights[j] == 0 and self.bundle.dual.simplex[j] != CONE:
+            if (weights[j] == 0 and self.bundle.dual.simplex[j] != CONE
+                    and not self.bundle.cuts.exact_rows):
                 self.span_if_nearby(j, base)
+
+    cdef void span_equalities(self) noexcept nogil:
+        cdef int row
+        for row in range(min(self.bundle.polyhedron.rows, <int>MOST_SPANNED)):
+            if self.bundle.polyhedron.row_lower[row] == self.bundle.polyhedron.row_upper[row]:
+                self.bundle.polyhedron.normal(2 * (self.n + row), &self.direction[0])
+                self.span(&self.direction[0], NULL)
+
+    cdef bint is_normal(self, int j) noexcept nogil:
+        """With known terms, whether row j points across a kink or a constraint that holds x."""
+        cdef int p = constraint(self.bundle, j), k = self.bundle.dual.simplex[j]
+        cdef double weight = self.bundle.dual.weights[j]
+        if k == CONE:  # The choice of variables has seen to the bounds.
+            return weight > 0 and p >= 2 * self.n
+        if 0 < weight < 1:
+            return True
+        if not (self.bundle.cuts.is_exact(j) and p >= 0 and weight == 0):
+            return False
+        return (self.bundle.cuts.errors[j] <= self.tolerance.aim  # An equality, say.
+                and self.trial.oracle.structure.terms.limits[p]
+                == self.trial.oracle.structure.terms.limits[p ^ 1])
 
     cdef void span_if_nearby(self, int j, const double* base) noexcept nogil:
         if self.spanned < min(self.n, <int>MOST_SPANNED):
             if self.tolerance.remoteness(self.bundle, j) < NEARBY:
-                if self.bundle.dual.simplex[j] == CONE:
+                if self.bundle.dual.simplex[j] == CONE or self.bundle.cuts.exact_rows:
                     base = NULL
                 self.span(&self.bundle.cuts.subgradients[j, 0], base)
 

@@ -30,6 +30,15 @@ cdef class Scrutiny:
         self.method, self.tolerance, self.make_default = method, tolerance, make_default
 
     cdef int examine(self, Certificate certificate) except -1:
+        cdef int finding = self.probe(certificate)
+        if finding != Finding.NOTHING:
+            return finding
+        if self.fails_retrial(certificate) or self.has_seen_lower():
+            return Finding.LOWER
+        return Finding.NOTHING
+
+    cdef int probe(self, Certificate certificate) except -1:
+        """The searches along straight lines."""
         cdef Saddles saddles
         if self.has_seen_lower():
             return Finding.LOWER
@@ -47,10 +56,11 @@ cdef class Scrutiny:
                 and not certificate.is_strict(self.method.bundle, self.tolerance)
                 and saddles.follow_valley()):
             return Finding.LOWER
-        if deserves_retrial(self.method, self.tolerance, certificate.smooth):
-            if self.falls_in_retrial(certificate.cuts):
-                return Finding.LOWER
-        return Finding.LOWER if self.has_seen_lower() else Finding.NOTHING
+        return Finding.NOTHING
+
+    cdef bint fails_retrial(self, Certificate certificate) except -1:
+        return (deserves_retrial(self.method, self.tolerance, certificate.smooth)
+                and self.falls_in_retrial(certificate.cuts))
 
     cdef int after_a_slope(self) noexcept nogil:
         cdef double gain = self.method.bundle.centre.value - self.method.oracle.best_value

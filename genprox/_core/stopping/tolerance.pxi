@@ -7,10 +7,12 @@ from genprox._core.model cimport Bundle
 cdef double ROUNDING = 1e-15
 cdef double CAUTION = 1e-3
 cdef double NOISE_RANGE = 15  # In standard deviations: twice what two values may differ by.
+cdef double BLURRED = 0.1  # Of the promise.
 cdef double ROUGH = 5e-5
 # The long, nearly flat valleys of collinear columns end this many times beyond the reach.
 cdef double STRETCH = 1e3
 cdef double RUNAWAY = 1e30
+cdef double STRAYED = 1e-12  # Rounding in the steps alone moves a variable this far.
 
 
 cdef class Tolerance:
@@ -23,10 +25,11 @@ cdef class Tolerance:
 
     `slopes` holds the largest |g_i| at any centre, which tells the unit of each variable. The steps
     of an outer loop set `starts_near`, which explains a small variation, and `is_provisional` if a
-    certificate alone will do.
+    certificate alone will do. Differenced constraints make the cuts `is_blurred`.
     """
 
     cdef public bint starts_near, is_provisional
+    cdef bint is_blurred
     cdef double tol, stretch, first_value, first_variation, first_length
     cdef double scale, aim, promise, rough
     cdef readonly double[::1] slopes
@@ -61,13 +64,14 @@ cdef class Tolerance:
         self.aim = self.tol * (size + min(CAUTION * variation, 1.0))
         if not self.starts_near:
             self.aim = min(self.aim, self.tol * variation / CAUTION)
-        self.aim = max(self.aim, resolution)
+        self.aim = max(self.aim, resolution, BLURRED * self.promise * self.is_blurred)
         self.rough = max(min(3 * bundle.n * self.promise, ROUGH * self.scale), self.promise)
 
     cdef double size(self, Bundle bundle, int i) noexcept nogil:
         """The reach or, for a variable that has stayed at 0, its share of the first step."""
-        return (bundle.ruler.reach(i, bundle.centre.point[i])
-                or bundle.ruler.units[i] * self.first_length / sqrt(bundle.n))
+        cdef double reach = bundle.ruler.reach(i, bundle.centre.point[i])
+        cdef double share = bundle.ruler.units[i] * self.first_length / sqrt(bundle.n)
+        return reach if reach > STRAYED * share else share
 
     cdef double remoteness(self, Bundle bundle, int j) noexcept nogil:
         """How far off cut j was made, as the largest share of any variable's size."""
