@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from importlib import import_module
 from numbers import Real
 from typing import Any, NamedTuple
@@ -76,7 +77,7 @@ def torch_oracle(fun: Function) -> Function:
     return oracle
 
 
-def torch_constraint(fun: Function) -> tuple[Function, Function]:
+def torch_vector(fun: Function) -> tuple[Function, Function]:
     torch = _library("torch")
 
     def vector(x: Any, args: tuple[Any, ...]) -> Any:
@@ -88,14 +89,26 @@ def torch_constraint(fun: Function) -> tuple[Function, Function]:
         _check_type("torch", values, torch.Tensor, torch.float64)
         return values.reshape(-1)
 
+    def by_rows(values: Any, leaf: Any) -> Array:
+        rows = [torch.autograd.grad(value, leaf, retain_graph=True)[0] for value in values]
+        return np.array([_plain(row).ravel() for row in rows])
+
+    def by_columns(values: Any, leaf: Any) -> Array:
+        """Jᵀu is linear in u, and its own Jacobian has a row for each variable."""
+        weights = torch.zeros_like(values, requires_grad=True)
+        (product,) = torch.autograd.grad(values, leaf, weights, create_graph=True)
+        return by_rows(product.reshape(-1), weights).T
+
     def jacobian(x: Array, *args: Any) -> Array:
         with torch.inference_mode(False), torch.enable_grad():
             leaf = torch.tensor(x, requires_grad=True)
             values = vector(leaf, args)
             if not values.requires_grad:
-                raise ValueError("a constraint's value is detached from x, so it has no Jacobian")
-            rows = [torch.autograd.grad(value, leaf, retain_graph=True)[0] for value in values]
-        return np.array([_plain(row).ravel() for row in rows])
+                raise ValueError("a vector's value is detached from x, so it has no Jacobian")
+            if values.numel() > 2 * x.size:
+                with suppress(RuntimeError):  # Some operations cannot be differentiated twice.
+                    return by_columns(values, leaf)
+            return by_rows(values, leaf)
 
     return lambda x, *args: _plain(vector(torch.tensor(x), args)), jacobian
 
@@ -121,7 +134,7 @@ def jax_oracle(fun: Function) -> Function:
     return oracle
 
 
-def jax_constraint(fun: Function) -> tuple[Function, Function]:
+def jax_vector(fun: Function) -> tuple[Function, Function]:
     jax = _library("jax")
 
     def vector(x: Any, *args: Any) -> Any:
@@ -131,18 +144,23 @@ def jax_constraint(fun: Function) -> tuple[Function, Function]:
         _check_type("jax", values, jax.Array, np.float64)
         return values.reshape(-1)
 
-    differentiated = jax.jacrev(vector)
-    return vector, lambda x, *args: np.asarray(differentiated(x, *args)).reshape(-1, x.size)
+    def jacobian(x: Array, *args: Any) -> Array:
+        if vector(x, *args).size > 2 * x.size:
+            with suppress(TypeError):  # A custom_vjp has no forward mode.
+                return np.asarray(jax.jacfwd(vector)(x, *args)).reshape(-1, x.size)
+        return np.asarray(jax.jacrev(vector)(x, *args)).reshape(-1, x.size)
+
+    return vector, jacobian
 
 
 class Autodiff(NamedTuple):
-    """`oracle(fun)` gives value and subgradient, and `constraint(fun)` a pair (fun, jac)."""
+    """`oracle(fun)` gives value and subgradient, and `vector(fun)` a pair (fun, jac)."""
 
     oracle: Callable[[Function], Function]
-    constraint: Callable[[Function], tuple[Function, Function]]
+    vector: Callable[[Function], tuple[Function, Function]]
 
 
 AUTODIFF = {
-    "torch": Autodiff(torch_oracle, torch_constraint),
-    "jax": Autodiff(jax_oracle, jax_constraint),
+    "torch": Autodiff(torch_oracle, torch_vector),
+    "jax": Autodiff(jax_oracle, jax_vector),
 }

@@ -124,7 +124,7 @@ def _read_nonlinear(fun: Any, jac: Any, args: Any, limits: tuple[Any, Any], name
     if isinstance(jac, str):
         check_choice(f"jac of {name}", jac, [*AUTODIFF, *DIFFERENCE_NAMES])
         if jac in AUTODIFF:
-            fun, jac = AUTODIFF[jac].constraint(fun)
+            fun, jac = AUTODIFF[jac].vector(fun)
     return Nonlinear(fun, jac if callable(jac) else None, args, *limits)
 
 

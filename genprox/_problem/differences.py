@@ -114,7 +114,6 @@ class FiniteDifferences:
                     break
 
     def exchange(self, store: Any) -> None:
-        store = store.part("exact/differences")
         store.array("slopes", self.slopes)
         store.array("was_felt", self.was_felt)
         for name in "level", "noise", "noise_level", "wait", "patience":

@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from genprox._core.base import NotFinite, Stop
-from genprox._problem.constraints import Nonlinear
-from genprox._problem.nonlinear import Sides
+from genprox._problem.nonlinear import ConstraintVector
 from genprox._problem.problem import Problem
 from genprox._problem.start import start_inside
 from genprox._run.job import Iterate
@@ -18,6 +17,7 @@ from genprox._solvers.multipliers.feasibility import seek_feasibility
 from genprox._solvers.multipliers.lagrangian import Lagrangian
 from genprox._solvers.multipliers.penalties import Penalty
 from genprox._solvers.multipliers.program import Point, Program
+from genprox._solvers.multipliers.sides import Sides
 from genprox._solvers.multipliers.stopping import FAULTS, StoppingTest, kkt_residuals
 from genprox._solvers.options import Options
 from genprox._solvers.outer_loop import OuterLoop
@@ -31,16 +31,20 @@ VERDICTS = (Status.CONVERGED, Status.INFEASIBLE, Status.UNBOUNDED)
 class MultiplierLoop(OuterLoop):
     def __init__(self, options: Options, problem: Problem, penalty: Penalty) -> None:
         super().__init__(options, problem)
-        self.constraint_count, self.penalty = len(problem.constraints), penalty
-        nonlinear = {k: c for k, c in enumerate(problem.constraints) if isinstance(c, Nonlinear)}
-        self.x, self.sides = start_inside(
-            lambda x: (x, Sides(nonlinear, x.reshape(self.shape), self.region)), self.x, self.region
+        self.x, vector = start_inside(
+            lambda x: (
+                x,
+                ConstraintVector(problem.constraints, x.reshape(self.shape), self.region),
+            ),
+            self.x,
+            self.region,
         )
+        self.penalty, self.sides = penalty, Sides(vector, self.x.size)
         self.program = Program(self.oracle, self.sides, options.tol)
         self.point = Point(self.x, self.sides(self.x), math.inf, None)
         self.estimates = np.zeros(self.point.g.size)
         self.linear_multipliers = [np.zeros(item.lower.size) for item in self.linear]
-        exact = self.oracle.differences is None and not self.sides.differenced
+        exact = self.oracle.differences is None and not vector.differenced
         can_polish = exact and self.x.size <= LARGEST_POLISHED
         self.is_cautious = False  # Whether a long first step has already gone astray.
         self.test = StoppingTest(options.tol, self.relaxation.automatic, can_polish)
@@ -153,11 +157,8 @@ class MultiplierLoop(OuterLoop):
         return self.solve_inner(fun, tol, 1.0, start=x)
 
     def _fields(self, point: Point) -> dict[str, Any]:
-        combined, linear = self.sides.combine(self.estimates), iter(self.linear_multipliers)
-        multipliers = [
-            combined[self.sides.spans[k]] if k in self.sides.spans else next(linear)
-            for k in range(self.constraint_count)
-        ]
+        combined = self.sides.combine(self.estimates)
+        multipliers = self.sides.vector.split(combined, self.linear_multipliers)
         linear_violation = self.region.violation(point.x) if self.region else 0
         worst = self.sides.violations(point.g).max(initial=linear_violation)
         return {"multipliers": multipliers, "maxcv": float(worst)}

@@ -8,7 +8,7 @@ import numpy as np
 from genprox._core.base import probe_pattern
 from genprox._core.oracle import Oracle
 from genprox._problem.feasible_set import FeasibleSet
-from genprox._problem.nonlinear import Sides
+from genprox._solvers.multipliers.sides import Sides
 from genprox._types import Array
 
 PROBE = 1e-3

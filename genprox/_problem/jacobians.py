@@ -1,0 +1,50 @@
+"""Reads the Jacobians that users return, and stacks them."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+from scipy.sparse import csr_array, issparse, vstack
+from scipy.sparse.linalg import LinearOperator
+
+from genprox._core.oracle import real_array
+from genprox._types import Array
+
+Matrix: TypeAlias = Array | csr_array
+
+
+def read_jacobian(given: Any, m: int, n: int, name: str) -> Matrix:
+    """A private copy. Axes of length 1 may be missing, and those of x need not be flattened."""
+    is_sparse, is_operator = bool(issparse(given)), isinstance(given, LinearOperator)
+    if not (is_sparse or is_operator):
+        given = real_array(given, name)
+    if not is_operator and math.prod(given.shape) == m * n and (1 in (m, n) or given.ndim > 2):
+        given = given.reshape(m, n)
+    if given.shape != (m, n):
+        raise ValueError(f"the {name} has shape {given.shape}, not {(m, n)}")
+    if is_operator:
+        given = np.array([given.T @ np.eye(1, m, i)[0] for i in range(m)]).reshape(m, n)
+    if not is_sparse:
+        return np.ascontiguousarray(given, dtype=float)
+    if np.iscomplexobj(given):
+        raise TypeError(f"the {name} must be real, but it is complex")
+    matrix: csr_array = csr_array(given, dtype=float, copy=True)
+    matrix.check_format(full_check=True)  # The core trusts its indices.
+    matrix.sum_duplicates()
+    return matrix
+
+
+def is_usable(matrix: Matrix) -> bool:
+    """Whether it is finite, and small enough to square."""
+    entries = matrix.ravel() if isinstance(matrix, np.ndarray) else matrix.data
+    with np.errstate(over="ignore", invalid="ignore"):
+        return bool(entries @ entries < 1e200)
+
+
+def stacked(blocks: Sequence[Matrix], n: int) -> Matrix:
+    if len(blocks) == 1:
+        return blocks[0]
+    if any(issparse(block) for block in blocks):
+        return csr_array(vstack([csr_array(block) for block in blocks]))
+    return np.concatenate([np.zeros((0, n)), *blocks])
