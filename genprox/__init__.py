@@ -12,6 +12,7 @@ if not getattr(_find_spec("genprox._core.stopping"), "origin", None):  # A folde
 from genprox import _pickles, em, objectives, plot, regularizers
 from genprox._diagnostics.check import Check
 from genprox._problem.checking import check_subgradient
+from genprox._problem.composite import Composite, L1Norm, Quantile
 from genprox._problem.sums import Sum
 from genprox._run.result import Certificate, Status
 from genprox._solvers.methods import (
@@ -29,10 +30,13 @@ __version__ = "0.1.0"
 __all__ = [
     "Certificate",
     "Check",
+    "Composite",
     "ConvexBundle",
+    "L1Norm",
     "MultiplierMethod",
     "NonconvexBundle",
     "ProximalPoint",
+    "Quantile",
     "State",
     "Status",
     "Sum",

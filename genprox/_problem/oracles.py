@@ -9,7 +9,9 @@ from genprox._core.oracle import Oracle, SumOracle
 from genprox._problem.autodiff import AUTODIFF
 from genprox._problem.differences import FiniteDifferences
 from genprox._problem.feasible_set import FeasibleSet
+from genprox._problem.parts import Parts, has_parts
 from genprox._problem.problem import Problem
+from genprox._problem.structure import Layout
 from genprox._problem.sums import Sum
 from genprox._types import Array
 
@@ -24,10 +26,24 @@ class Setting(NamedTuple):
     oracle: Oracle
     region: FeasibleSet | None
     components: int
+    layout: Layout | None = None
 
 
 def is_differenced(problem: Problem) -> bool:
-    return not isinstance(problem.fun, Sum) and (not problem.jac or problem.jac in DIFFERENCE_NAMES)
+    """Whether f as a whole is."""
+    is_plain = not (isinstance(problem.fun, Sum) or has_parts(problem.fun))
+    return is_plain and (not problem.jac or problem.jac in DIFFERENCE_NAMES)
+
+
+def check_objective(problem: Problem) -> None:
+    fun, jac = problem.fun, problem.jac
+    check_callable("fun", fun)
+    if isinstance(jac, str):
+        check_choice("jac", jac, [*AUTODIFF, *DIFFERENCE_NAMES])
+    if isinstance(fun, Sum) and jac not in (None, True):
+        raise ValueError("a Sum's components return their own subgradients: leave jac out")
+    if has_parts(fun) and jac not in (None, True):
+        raise ValueError("a Composite takes its own jac, and an L1Norm none: leave jac out")
 
 
 def make_oracle(
@@ -36,20 +52,23 @@ def make_oracle(
     maxfev: float | None,
     maxtime: float | None,
     groups: int = 1,
+    layout: Layout | None = None,
 ) -> Oracle:
-    fun, jac, start = problem.fun, problem.jac, problem.start
-    args = problem.args if isinstance(problem.args, tuple) else (problem.args,)
-    check_callable("fun", fun)
-    if isinstance(jac, str):
-        check_choice("jac", jac, [*AUTODIFF, *DIFFERENCE_NAMES])
+    """Without a `layout`, a Composite or an L1Norm is a black box like any other."""
+    check_objective(problem)
+    fun, jac, start, args = problem.fun, problem.jac, problem.start, problem.arguments
+    parts = layout.parts if layout else Parts(fun, args, start, region) if has_parts(fun) else None
     differenced = is_differenced(problem)
     if maxfev is None:
-        maxfev = (20_000 + 100 * start.size) * (2 * start.size + 1 if differenced else 1)
+        per_point = 2 * start.size + 1 if differenced or (parts and parts.differenced) else 1
+        maxfev = (20_000 + 100 * start.size) * per_point
     limits = int(min(maxfev, UNLIMITED)), math.inf if maxtime is None else maxtime
+    if parts is not None:
+        members = layout.plain_members() if layout else range(len(parts.components))
+        parts.oracle = SumOracle(parts, start, *limits, members, groups)
+        return parts.oracle
     if isinstance(fun, Sum):
-        if jac not in (None, True):
-            raise ValueError("a Sum's components return their own subgradients: leave jac out")
-        return SumOracle(fun._rounds(args), start, *limits, len(fun.components), groups)
+        return SumOracle(fun._rounds(args), start, *limits, range(len(fun.components)), groups)
     if isinstance(jac, str) and jac in AUTODIFF:
         fun = AUTODIFF[jac].oracle(fun)
     oracle = Oracle(fun, jac if callable(jac) else None, args, start, *limits)

@@ -23,6 +23,10 @@ class Problem(NamedTuple):
     bounds: Any
     constraints: list[Linear | Nonlinear]
 
+    @property
+    def arguments(self) -> tuple[Any, ...]:
+        return self.args if isinstance(self.args, tuple) else (self.args,)
+
 
 def read_start(x0: ArrayLike) -> Array:
     """A private, contiguous float64 copy with at least one axis."""
@@ -38,10 +42,12 @@ def read_start(x0: ArrayLike) -> Array:
     return start
 
 
-def restrict(problem: Problem, domain: tuple[float, float]) -> tuple[Problem, FeasibleSet | None]:
+def restrict(
+    problem: Problem, domain: tuple[float, float], always: bool = False
+) -> tuple[Problem, FeasibleSet | None]:
     """The feasible set, if anything limits x, and the problem with its start moved into it."""
     linear = [item for item in problem.constraints if isinstance(item, Linear)]
-    if problem.bounds is None and not linear and domain == (-math.inf, math.inf):
+    if problem.bounds is None and not (linear or always) and domain == (-math.inf, math.inf):
         return problem, None
     shape = problem.start.shape
     region = FeasibleSet(problem.bounds, linear, domain, shape)

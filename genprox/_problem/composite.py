@@ -1,0 +1,179 @@
+"""Objectives whose structure the default method uses: losses of a smooth vector, and l1 norms."""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from genprox._arguments import check_between, check_callable, check_choice
+from genprox._core.oracle import real_array
+from genprox._problem.autodiff import AUTODIFF
+from genprox._problem.constraints import DIFFERENCE_NAMES
+from genprox._problem.jacobians import Matrix, read_jacobian
+from genprox._problem.vector_differences import VectorDifferences
+from genprox._types import Array, Function, Jacobian
+
+# The slopes of each loss below and above 0. "max" has no falling piece.
+SLOPES = {"l1": (-1.0, 1.0), "linf": (-1.0, 1.0), "max": (1.0, 1.0), "hinge": (0.0, 1.0)}
+
+
+@dataclass(frozen=True)
+class Quantile:
+    """The loss Σ max(τ r, (τ − 1) r). With r = data − model, its minimizer fits the τ-quantile."""
+
+    tau: float
+
+    def __post_init__(self) -> None:
+        check_between("tau", self.tau, 0, 1)
+
+
+@dataclass
+class Linearization:
+    """`jacobian` is None where it is left to differences, or where the vector is not finite."""
+
+    vector: Array
+    jacobian: Matrix | None
+
+
+class Composite:
+    """loss(r), where `fun(x, *args)` returns the smooth vector r.
+
+    `loss` is "l1" (Σ|r|), "linf" (max |r|), "max", "hinge" (Σ max(r, 0)) or a `Quantile`. `jac` is
+    as in `minimize`, but for the Jacobian, which may be sparse. `weights` are not negative, and
+    multiply r. Pass the object as `fun`, or as a component of a `Sum`.
+    """
+
+    def __init__(
+        self,
+        fun: Function,
+        loss: str | Quantile,
+        jac: Jacobian = None,
+        *,
+        weights: ArrayLike | None = None,
+    ) -> None:
+        check_callable("fun", fun)
+        if not isinstance(loss, str | Quantile):
+            raise TypeError(f"loss must be one of {list(SLOPES)} or a Quantile, not {loss!r}")
+        if isinstance(loss, str):
+            check_choice("loss", loss, SLOPES)
+        if isinstance(jac, str):
+            check_choice("jac", jac, [*AUTODIFF, *DIFFERENCE_NAMES])
+        elif not (jac is None or isinstance(jac, bool | np.bool_)):
+            check_callable("jac", jac)
+        self.fun, self.loss, self.jac = fun, loss, jac
+        self.weights = None if weights is None else _read_weights(weights, "weights")
+
+    def __call__(self, x: ArrayLike, *args: Any) -> tuple[float, Array]:
+        """The value and a subgradient."""
+        point = real_array(x, "point x")
+        answer = self._linearize(point, *args)
+        if self._is_differenced() and np.isfinite(answer.vector).all():
+            vector_at = partial(self._vector_at, point.shape, answer.vector.size, args)
+            differences = VectorDifferences(vector_at, point.size, None)
+            answer.jacobian = differences(point.ravel(), answer.vector)
+        value, subgradient = self._plain(answer, point.size)
+        return value, subgradient.reshape(point.shape)
+
+    def _is_differenced(self) -> bool:
+        return not callable(self.jac) and (not self.jac or self.jac in DIFFERENCE_NAMES)
+
+    def _is_pooled(self) -> bool:
+        return self.loss in ("linf", "max")
+
+    def _linearize(self, x: Array, *args: Any) -> Linearization:
+        fun, jac = self.fun, self.jac
+        if isinstance(jac, str) and jac in AUTODIFF:
+            fun, jac = AUTODIFF[jac].vector(fun)
+        answer, given = fun(x.copy(), *args), None
+        if not (self._is_differenced() or callable(jac)):
+            if not (isinstance(answer, tuple | list) and len(answer) == 2):
+                raise TypeError(
+                    "with jac=True, a Composite's fun must return (vector, Jacobian), "
+                    f"not {answer!r:.80}"
+                )
+            answer, given = answer
+        elif isinstance(answer, tuple) and len(answer) == 2 and np.ndim(answer[1]) == 2:
+            raise TypeError("fun returned a pair: pass jac=True if it is (vector, Jacobian)")
+        vector = real_array(answer, "vector of a Composite").ravel()
+        if vector.size == 0:
+            raise ValueError("the vector of a Composite is empty")
+        if self._is_differenced() or not np.isfinite(vector).all():
+            return Linearization(vector, None)
+        given = jac(x.copy(), *args) if callable(jac) else given
+        return Linearization(vector, read_jacobian(given, vector.size, x.size, "Jacobian"))
+
+    def _vector_at(self, shape: tuple[int, ...], size: int, args: Any, x: Array) -> Array:
+        return of_length(self._linearize(x.reshape(shape), *args).vector, size)
+
+    def _slopes(self, size: int) -> tuple[Array, Array]:
+        """Each entry's slopes below and above 0."""
+        weights = np.ones(1) if self.weights is None else self.weights
+        if weights.ndim and self.weights is not None and weights.size != size:
+            raise ValueError(f"the Composite has {weights.size} weights for {size} residuals")
+        weights, loss = np.broadcast_to(weights.ravel(), size), self.loss
+        falling, rising = SLOPES[loss] if isinstance(loss, str) else (loss.tau - 1, loss.tau)
+        return falling * weights, rising * weights
+
+    def _value(self, vector: Array) -> float:
+        if not np.isfinite(vector).all():
+            return math.nan
+        falling, rising = self._slopes(vector.size)
+        terms = np.where(vector > 0, rising, falling) * vector
+        return float(terms.max() if self._is_pooled() else terms.sum())
+
+    def _plain(self, answer: Linearization, n: int) -> tuple[float, Array]:
+        vector = answer.vector
+        if answer.jacobian is None:
+            return math.nan, np.full(n, math.nan)
+        falling, rising = self._slopes(vector.size)
+        slopes = np.where(vector > 0, rising, falling)
+        if self._is_pooled():
+            slopes = slopes * (np.arange(vector.size) == (slopes * vector).argmax())
+        if self.loss != "max":
+            slopes[vector == 0] = 0
+        return self._value(vector), np.asarray(slopes @ answer.jacobian)
+
+
+class L1Norm:
+    """Σ wᵢ |xᵢ|, as a component of a `Sum`. The default method then returns exact zeros.
+
+    `weight` is a number, or an array with an entry for each variable. It may hold zeros.
+    """
+
+    def __init__(self, weight: ArrayLike = 1) -> None:
+        self.weight = _read_weights(weight, "weight")
+
+    def __call__(self, x: ArrayLike, *args: Any) -> tuple[float, Array]:
+        """The value and a subgradient."""
+        point = real_array(x, "point x")
+        weights = self._weights(point.shape).reshape(point.shape)
+        return float((weights * np.abs(point)).sum()), weights * np.sign(point)
+
+    def _weights(self, shape: tuple[int, ...]) -> Array:
+        if self.weight.size == math.prod(shape):
+            return self.weight.flatten()
+        try:
+            return np.broadcast_to(self.weight, shape).flatten()
+        except ValueError:
+            raise ValueError(
+                f"the weight of an L1Norm has shape {self.weight.shape}, but x has shape {shape}"
+            ) from None
+
+
+def of_length(vector: Array, size: int) -> Array:
+    """A lone inf or NaN marks a point outside the domain, whatever the length should be."""
+    if vector.size == size:
+        return vector
+    if vector.size == 1 and not np.isfinite(vector[0]):
+        return np.full(size, math.nan)
+    raise ValueError(f"the vector of a Composite changed its length from {size} to {vector.size}")
+
+
+def _read_weights(given: ArrayLike, name: str) -> Array:
+    weights = real_array(given, name)
+    if not (np.isfinite(weights) & (weights >= 0)).all():
+        raise ValueError(f"{name} must be finite and not negative")
+    return weights
