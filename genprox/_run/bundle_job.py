@@ -19,6 +19,7 @@ from genprox._run.warm_start import WarmStart
 from genprox._storage.checkpoints import Checkpoints
 from genprox._storage.runs import capture
 from genprox._storage.state import State
+from genprox._types import Array
 
 MID_ITERATION = (Status.MAX_CALLS, Status.MAX_TIME)
 
@@ -58,6 +59,13 @@ class BundleJob(Job):
         centre = self.run.method.bundle.centre
         return Iterate(np.array(centre.point), centre.value, {})
 
+    def _constraint_fields(self, x: Array, proof: Certificate) -> dict[str, Any]:
+        region = self.setting.region
+        if region is None:
+            return {}
+        multipliers = np.array(proof.multipliers if sum(region.sizes) else [])
+        return {"multipliers": region.split(multipliers), "maxcv": region.violation(x)}
+
     def row(self, kind: Step) -> Row:
         method, bundle = self.run.method, self.run.method.bundle
         return Row(
@@ -71,14 +79,11 @@ class BundleJob(Job):
         )
 
     def conclude(self, status: Status) -> Outcome:
-        x, value, proof = self.run.conclude(status)
-        oracle, region = self.oracle, self.setting.region
+        x, value, proof = self._conclusion(status)
+        oracle = self.oracle
         status, message = explain(status, oracle, self.run.method.bundle.centre, value, self.tol)
         message += state_bound(status, proof.gap_within_reach(value), value)
-        fields: dict[str, Any] = {}
-        if region is not None:
-            multipliers = np.array(proof.multipliers if sum(region.sizes) else [])
-            fields.update(multipliers=region.split(multipliers), maxcv=region.violation(x))
+        fields = self._constraint_fields(x, proof)
         if oracle.layout is not None and self.run.has_centre:
             fields["primal"] = self._primal(proof, oracle.layout)
         fields["state"] = self._state() if self.run.has_centre else None
@@ -87,6 +92,9 @@ class BundleJob(Job):
     def release(self) -> None:
         super().release()
         self.run.release()
+
+    def _conclusion(self, status: Status) -> tuple[Array, float, Certificate]:
+        return self.run.conclude(status)
 
     def _solve(self) -> Status:
         start_inside(self.run.start, self.setting.start.reshape(-1), self.setting.region)

@@ -19,6 +19,7 @@ class WarmStart:
         restore(run, state._contents)
         self.run, self.oracle, self.tol = run, setting.oracle, max(tol, 1e-12)
         self.centre, self.value = state.x.ravel(), state.fun
+        self.vector = state._contents.arrays.get("terms/vector", np.zeros(0))
         self.best, self.best_value = np.array(self.oracle.best_point), self.oracle.best_value
         self.evaluations, self.is_exact = self.oracle.evaluations, run.can_resume_exactly()
         if not self.is_exact:
@@ -30,15 +31,32 @@ class WarmStart:
     def prepare(self) -> None:
         if self.is_exact:
             return
-        if not np.array_equal(self.best, self.centre):
-            self._compare(self.oracle.value_at(self.best), self.best_value)
-        self._compare(self.oracle(self.centre)[0], self.value)
+        if self.oracle.structure is not None:
+            self._compare_reading()
+        else:
+            if not np.array_equal(self.best, self.centre):
+                self._compare(self.oracle.value_at(self.best), self.best_value)
+            self._compare(self.oracle(self.centre)[0], self.value)
         self.run.restart()
 
     def check_verdict(self, status: Status) -> None:
         rests_on_new_cuts = not status and self.run.conclude(status)[2].oldest > self.evaluations
         if self.is_exact and not rests_on_new_cuts:
-            self._compare(self.oracle.value_at(self.centre), self.value)
+            if self.oracle.structure is None:
+                self._compare(self.oracle.value_at(self.centre), self.value)
+            else:
+                self._compare_reading()
+
+    def _compare_reading(self) -> None:
+        """The residuals and the constraints must be the same too."""
+        assert self.oracle.structure is not None
+        is_finite = self.oracle(self.centre)[1] is not None
+        reading = self.oracle.structure.reading
+        self._compare(reading.objective if is_finite else math.nan, self.value)
+        vector = np.array(reading.storage)[:-1]
+        if vector.size:
+            worst = (np.abs(vector - self.vector) / (1 + np.abs(self.vector))).argmax()
+            self._compare(float(vector[worst]), float(self.vector[worst]))
 
     def _compare(self, value: float, saved: float) -> None:
         if not abs(value - saved) <= self.tol * (1 + abs(saved)):

@@ -6,6 +6,7 @@ from genprox._core.methods import ConstrainedSubproblem, Relaxation, Subproblem,
 from genprox._core.metric import DenseMetric, LimitedMetric
 from genprox._core.model import Bundle, Kernel, Metric
 from genprox._core.oracle import Oracle
+from genprox._core.structure import ExactSubproblem, Structured
 from genprox._problem.oracles import Setting
 from genprox._solvers.options import Options
 from genprox._solvers.sizes import Sizes
@@ -30,7 +31,17 @@ class Assembly(NamedTuple):
     def default_method(self) -> VariableMetric:
         """On f alone, to test the stops of a method with a regularizer."""
         subproblem = self._subproblem(self._learned_metric(), None, max(self.cuts, self.sizes.cuts))
-        return VariableMetric(self.setting.oracle, subproblem, Relaxation("auto"), self.dense_after)
+        return self._variable_metric(subproblem, Relaxation("auto"))
+
+    def learning_method(self) -> VariableMetric:
+        return self._variable_metric(*self.parts(learning=True)[1:])
+
+    def _variable_metric(self, subproblem: Subproblem, relaxation: Relaxation) -> VariableMetric:
+        oracle = self.setting.oracle
+        if oracle.structure is None:
+            return VariableMetric(oracle, subproblem, relaxation, self.dense_after)
+        exact = ExactSubproblem(subproblem, oracle.structure.terms)
+        return Structured(oracle, exact, relaxation, self.dense_after)
 
     def _learned_metric(self) -> Metric:
         n, arena = self.setting.oracle.n, self.setting.oracle.arena
@@ -39,10 +50,19 @@ class Assembly(NamedTuple):
         return LimitedMetric(n, self.sizes.memory, arena)
 
     def _subproblem(self, metric: Metric, kernel: Kernel | None, cuts: int) -> Subproblem:
-        region, groups = self.setting.region, self.setting.oracle.groups
+        region, oracle, sizes = self.setting.region, self.setting.oracle, self.sizes
+        bundle = Bundle(
+            metric,
+            cuts + sizes.side_cuts,
+            kernel,
+            oracle.groups,
+            None if region is None else region.compiled(),
+            sizes.room,
+            sizes.usual + sizes.side_cuts,
+            sizes.maxima,
+            sizes.exact_room,
+        )
         pivots = self.options.qp == "auto"
-        usual = self.sizes.usual
         if region is None:
-            return Subproblem(Bundle(metric, cuts, kernel, groups, usual=usual), pivots)
-        bundle = Bundle(metric, cuts, kernel, groups, region.compiled(), self.sizes.room, usual)
-        return ConstrainedSubproblem(bundle, pivots, self.sizes.bound_rows)
+            return Subproblem(bundle, pivots)
+        return ConstrainedSubproblem(bundle, pivots, sizes.bound_rows)

@@ -15,10 +15,13 @@ from genprox._core.stopping import Run
 from genprox._problem import regularizers
 from genprox._problem.constraints import has_nonlinear
 from genprox._problem.feasible_set import FeasibleSet
-from genprox._problem.oracles import Setting, is_differenced, make_oracle
+from genprox._problem.oracles import Setting, check_objective, is_differenced, make_oracle
+from genprox._problem.parts import has_norm, has_parts
 from genprox._problem.problem import Problem, restrict
+from genprox._problem.structure import Layout, lay_out
 from genprox._problem.sums import Sum
 from genprox._run.bundle_job import BundleJob
+from genprox._run.structured_job import StructuredJob
 from genprox._solvers import sizes
 from genprox._solvers.assembly import Assembly
 from genprox._solvers.solver import Solver
@@ -67,51 +70,70 @@ class BundleSolver(Solver):
     def _prime(self, run: Run) -> None:
         """Tell a new run what is already known about the problem."""
 
+    def _uses_structure(self) -> bool:
+        """Whether it takes nonlinear constraints, and models a Composite or an L1Norm exactly."""
+        return False
+
     def _solve(self, problem: Problem) -> Result:
-        if problem.constraints and has_nonlinear(problem.constraints):
+        is_nonlinear = bool(problem.constraints) and has_nonlinear(problem.constraints)
+        if is_nonlinear and not self._uses_structure():
             raise ValueError(
-                f"{type(self).__name__} takes bounds and linear constraints only. "
-                'For nonlinear ones, use method="multipliers".'
+                f"{type(self).__name__} with this regularizer and relaxation takes bounds and "
+                'linear constraints only. For nonlinear ones, use method="multipliers", or the '
+                "default method without a regularizer or relaxation."
             )
-        problem, region = restrict(problem, regularizers.get(self.regularizer).domain)
-        given = self.warm_start
+        is_structured = self._uses_structure() and (is_nonlinear or has_parts(problem.fun))
+        needs_pins = is_structured and has_norm(problem.fun)
+        problem, region = restrict(problem, regularizers.get(self.regularizer).domain, needs_pins)
+        given, layout = self.warm_start, None
         state = given if given is None or isinstance(given, State) else State.load(given)
-        assembly = self._assemble(problem, region, state)
+        if is_structured:
+            check_objective(problem)
+            lengths = None if state is None else runs.residual_lengths(state._contents)
+            problem, layout = lay_out(problem, region, lengths)
+        assembly = self._assemble(problem, region, layout, state)
         make_run, describe = partial(self._make_run, assembly), partial(self._describe, assembly)
-        job = BundleJob(assembly.setting, make_run, describe, self.tol, state, self.checkpoint)
+        kind = BundleJob if assembly.setting.oracle.structure is None else StructuredJob
+        job = kind(assembly.setting, make_run, describe, self.tol, state, self.checkpoint)
         return self._drive(job, problem.callback)
 
     def _assemble(
-        self, problem: Problem, region: FeasibleSet | None, state: State | None
+        self,
+        problem: Problem,
+        region: FeasibleSet | None,
+        layout: Layout | None,
+        state: State | None,
     ) -> Assembly:
         """Where an option is left to its default, a saved state overrules that default."""
-        n, kernel, metric = (
-            problem.start.size,
-            self._kernel(problem.start.shape),
-            self._chosen_metric(),
-        )
+        shape, n, metric = problem.start.shape, problem.start.size, self._chosen_metric()
+        kernel = self._kernel(shape)
         count = len(problem.fun.components) if isinstance(problem.fun, Sum) else 0
+        boxes = len(layout.plain_members()) if layout and layout.parts else count
+        known = None if layout is None or layout.is_empty() else layout
+        fingerprint = known and known.fingerprint
         if state is None:
             needs = None
-            dense = n <= sizes.DENSE_FROM_THE_START if metric == "auto" else metric == "dense"
-            groups = self._most_groups(count, n) if count else 1
+            dense = sizes.starts_dense(n, known) if metric == "auto" else metric == "dense"
+            groups = self._most_groups(boxes, n) if boxes else 1
         else:
-            identity = self._identity(
-                problem.start.shape, kernel, count, is_differenced(problem), region
-            )
+            identity = self._identity(shape, kernel, count, is_differenced(problem), region)
             chosen = {"metric": metric != "auto" and metric, "bundle_size": self.bundle_size}
-            runs.check_match(state._contents, identity | {k: v for k, v in chosen.items() if v})
+            identity |= {"structure": fingerprint} | {k: v for k, v in chosen.items() if v}
+            runs.check_match(state._contents, identity)
             needs = runs.needs(state._contents)
             dense, groups = needs.dense, needs.groups
         plan = sizes.default_sizes(n, groups, dense, region)
+        plan = plan if known is None else sizes.with_terms(plan, known.terms, n)
         plan = plan if needs is None else plan.holding(needs)
         cuts = int(self.bundle_size or plan.cuts)
         if self.bundle_size:
             plan = plan._replace(usual=max(plan.usual, cuts))
-        if groups > max(count, 1) or groups * sizes.LEAST_CUTS_PER_GROUP > cuts:
+        if groups > max(boxes, 1) or groups * sizes.LEAST_CUTS_PER_GROUP > cuts:
             raise damaged("number of groups")
-        oracle = make_oracle(problem, region, self.maxfev, self.maxtime, groups)
-        setting = Setting(problem.start, oracle, region, count)
+        oracle = make_oracle(problem, region, self.maxfev, self.maxtime, groups, layout)
+        if known is not None:
+            known.attach(oracle, self.tol)
+        setting = Setting(problem.start, oracle, region, count, layout)
         dense_after = math.inf if metric == "limited" else sizes.dense_after(n)
         return Assembly(setting, plan, cuts, dense_after, kernel, self)
 
@@ -140,9 +162,12 @@ class BundleSolver(Solver):
         }
 
     def _describe(self, assembly: Assembly) -> dict[str, Any]:
-        start, oracle, region, count = assembly.setting
+        start, oracle, region, count, layout = assembly.setting
         differenced = oracle.differences is not None
+        lengths = layout.parts.lengths if layout and layout.parts else {}
         return self._identity(start.shape, assembly.kernel, count, differenced, region) | {
+            "structure": layout.fingerprint if layout and oracle.structure else None,
+            "residuals": [list(pair) for pair in lengths.items()],
             "metric": "dense" if assembly.sizes.dense else "limited",
             "groups": oracle.groups,
             "bundle_size": assembly.cuts,

@@ -41,10 +41,13 @@ class VariableMetricBundle(BundleSolver):
     def _most_groups(self, components: int, n: int) -> int:
         return default_groups(components, n, self.bundle_size)
 
-    def _kernel(self, shape: tuple[int, ...]) -> Kernel | None:
+    def _uses_structure(self) -> bool:
         # The learned stabilizer already is a quadratic regularizer with an automatic weight.
         quadratic = self.regularizer in ("quadratic", regularizers.get("quadratic"))
-        return None if quadratic and self.relaxation == "auto" else super()._kernel(shape)
+        return quadratic and self.relaxation == "auto"
+
+    def _kernel(self, shape: tuple[int, ...]) -> Kernel | None:
+        return None if self._uses_structure() else super()._kernel(shape)
 
     def _make_method(self, assembly: Assembly) -> methods.VariableMetric:
         n = assembly.setting.oracle.n
@@ -53,7 +56,7 @@ class VariableMetricBundle(BundleSolver):
                 f'metric="dense" is limited to {LARGEST_DENSE} variables, and x0 has {n}. '
                 'Use metric="limited" or "auto".'
             )
-        return methods.VariableMetric(*assembly.parts(learning=True), assembly.dense_after)
+        return assembly.learning_method()
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from genprox._arguments import unknown_name
 from genprox._problem.constraints import has_nonlinear, listed
 from genprox._problem.regularizers import Regularizer
+from genprox._problem.structure import TooManyConstraints
 from genprox._solvers.methods import (
     ConvexBundle,
     NonconvexBundle,
@@ -15,6 +16,7 @@ from genprox._solvers.methods import (
     VariableMetricBundle,
 )
 from genprox._solvers.multipliers.method import MultiplierMethod
+from genprox._solvers.options import merge_settings
 from genprox._solvers.solver import Solver
 from genprox._types import Function, Jacobian, Result
 
@@ -45,16 +47,17 @@ def minimize(
 
     Parameters
     ----------
-    fun : callable or Sum
+    fun : callable, Composite or Sum
         ``fun(x, *args)`` returns the value, or (value, subgradient) if `jac` is True. A third
-        item is a primal to recover. `fun` may also be a `Sum`.
+        item is a primal to recover.
     x0 : array_like
         The start. Its shape is kept for `fun` and in the result.
     args : tuple
         Further arguments of `fun` and `jac`.
     method : str or solver object
         "variable-metric" (the default), "convex-bundle", "nonconvex-bundle", "proximal-point" or
-        "multipliers" (the default when there are nonlinear constraints).
+        "multipliers". That is the default if nonlinear constraints come with a regularizer or a
+        relaxation, or if more than 1,000 of them could bind at once.
     jac : True, callable, "torch", "jax" or None
         Where subgradients come from. None means finite differences, which cost at least 2n + 1
         calls a point and limit the accuracy.
@@ -77,25 +80,35 @@ def minimize(
     scipy.optimize.OptimizeResult
         With `x`, `fun`, `success`, `status`, `message`, `nit`, `nfev` and `certificate`.
     """
-    if method is None:
-        constraints = listed(constraints)
-        nonlinear = constraints and has_nonlinear(constraints)
-        method = METHODS["multipliers" if nonlinear else "variable-metric"]
-    elif isinstance(method, str):
+    if isinstance(method, str):
         if method.lower() not in METHODS:
             raise ValueError(unknown_name("method", method, METHODS))
         method = METHODS[method.lower()]
-    elif not isinstance(method, Solver):
+    elif not isinstance(method, Solver | None):
         raise TypeError(f"method must be a name or a solver object, not {method!r}")
-    return method.minimize(
-        fun,
-        x0,
-        args,
-        jac,
-        regularizer=regularizer,
-        bounds=bounds,
-        constraints=constraints,
-        tol=tol,
-        callback=callback,
-        options=options,
-    )
+    constraints = listed(constraints)
+
+    def solve(solver: Solver) -> Result:
+        return solver.minimize(
+            fun,
+            x0,
+            args,
+            jac,
+            regularizer=regularizer,
+            bounds=bounds,
+            constraints=constraints,
+            tol=tol,
+            callback=callback,
+            options=options,
+        )
+
+    if method is not None or not (constraints and has_nonlinear(constraints)):
+        return solve(method or METHODS["variable-metric"])
+    settings = merge_settings(regularizer, None, options).keys()
+    if settings.isdisjoint(["regularizer", "relaxation"]):
+        try:
+            return solve(METHODS["variable-metric"])
+        except TooManyConstraints:
+            if not settings <= MultiplierMethod.__dataclass_fields__.keys():
+                raise
+    return solve(METHODS["multipliers"])

@@ -3,7 +3,9 @@
 import math
 from typing import NamedTuple
 
+from genprox._core.oracle import Terms
 from genprox._problem.feasible_set import FeasibleSet
+from genprox._problem.structure import MOST_KINKS, Layout
 from genprox._storage.runs import Needs
 
 DENSE_FROM_THE_START = 100
@@ -33,7 +35,8 @@ class Sizes(NamedTuple):
     """The bundle grows from the `usual` number to `cuts`, as far as the run uses them.
 
     `room` is the number of rows for constraints, of which bounds get up to `bound_rows`. `memory`
-    is that of the limited metric.
+    is that of the limited metric. Known terms get `maxima` simplices and `exact_room` rows, and
+    the constraints add room for `side_cuts`.
     """
 
     dense: bool
@@ -42,13 +45,22 @@ class Sizes(NamedTuple):
     room: int
     bound_rows: int
     memory: int
+    maxima: int = 0
+    exact_room: int = 0
+    side_cuts: int = 0
 
     def holding(self, needs: Needs) -> "Sizes":
         return self._replace(
-            cuts=max(self.cuts, needs.cuts),
+            cuts=max(self.cuts, needs.cuts - self.side_cuts),
             room=max(self.room, needs.constraint_rows),
             memory=max(self.memory, needs.updates + 1),
         )
+
+
+def starts_dense(n: int, layout: Layout | None) -> bool:
+    """Known residuals have paid for a dense metric already, by their rows in the QP."""
+    has_residuals = layout is not None and (layout.summed or layout.pooled)
+    return n <= (MOST_KINKS if has_residuals else DENSE_FROM_THE_START)
 
 
 def dense_after(n: int) -> float:
@@ -78,3 +90,19 @@ def default_sizes(n: int, groups: int, dense: bool, region: FeasibleSet | None) 
     rows = region.matrix.shape[0] + min(region.bounded_variables(), BOUND_ROWS)
     # At most n constraints bind at once, and the spare rows let others enter.
     return Sizes(dense, cuts, usual, min(rows, n) + 10, BOUND_ROWS, LIMITED_UPDATES)
+
+
+def slots_for(count: int, n: int) -> int:
+    """At most n maxima are at their kinks at once, and the spare slots let others enter."""
+    return min(count, n + min(n, 100) + 20)
+
+
+def with_terms(plan: Sizes, terms: Terms, n: int) -> Sizes:
+    slots, constraints = slots_for(terms.separate, n), terms.separate - terms.first_constraint
+    pieces = slots_for(2 * (terms.size - terms.separate), n) + 2 * terms.pools
+    return plan._replace(
+        maxima=2 + terms.pools + slots,
+        exact_room=3 * (1 + slots) + pieces,
+        # A full bundle must still find two cuts of one function to merge.
+        side_cuts=slots_for(constraints, n) + CUTS_PER_GROUP * min(constraints, MOST_GROUPS),
+    )

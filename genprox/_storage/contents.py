@@ -11,6 +11,7 @@ from typing import Any, NamedTuple, Self, TypeGuard
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse import csr_array
 
 EXACT = "exact/"
 # Raise this with any change to the keys under "exact/" or to their meaning. Files of another
@@ -98,6 +99,13 @@ class Writer(Store):
         if key := self._key(name):
             self.contents.arrays[key] = np.asarray(values)[rows].copy()
 
+    def matrix(self, name: str, matrix: Any) -> None:
+        if isinstance(matrix, np.ndarray):
+            return self.array(name, matrix)
+        self.array(f"{name}/entries", matrix.data)
+        self.array(f"{name}/columns", matrix.indices.astype(np.int64))
+        return self.array(f"{name}/starts", matrix.indptr.astype(np.int64))
+
 
 class Reader(Store):
     """Checks each thing against its declaration, since the core trusts it with its memory."""
@@ -145,3 +153,17 @@ class Reader(Store):
             below is None or ((saved >= 0) & (saved < below) & (saved % 1 == 0)).all(), name
         )
         target[rows] = saved
+
+    def matrix(self, name: str, shape: tuple[int, int]) -> Any:
+        """A new one, dense or sparse as it was saved."""
+        if not self.holds(f"{name}/entries"):
+            self.require(self.holds(name), name)
+            self.require(self.contents.arrays[self.prefix + name].shape == shape, name)
+            self.array(name, dense := np.zeros(shape))
+            return dense
+        count = self.contents.arrays[f"{self.prefix}{name}/entries"].size
+        self.array(f"{name}/entries", entries := np.zeros(count))
+        self.array(f"{name}/columns", columns := np.zeros(count, np.int64), below=shape[1])
+        self.array(f"{name}/starts", starts := np.zeros(shape[0] + 1, np.int64), below=count + 1)
+        self.require(starts[0] == 0 and (np.diff(starts) >= 0).all(), name)
+        return csr_array((entries, columns, starts), shape=shape)

@@ -7,11 +7,13 @@ from genprox._core.oracle import Oracle
 from genprox._core.stopping import Run
 from genprox._storage.contents import Contents, Reader, Writer, damaged
 
+MOST_UNSEEN = 10**8  # Residuals of composites that were black boxes, and so left no array.
 # How messages name the entries of `Contents.problem`.
 LABELS = {
     "automatic_relaxation": "use of an automatic relaxation",
     "components": "number of components",
     "finite_differences": "use of finite differences",
+    "structure": "fingerprint of the losses, l1 weights and nonlinear constraints",
     "constraints": "fingerprint of the bounds and constraints",
 }
 
@@ -55,10 +57,29 @@ def needs(contents: Contents) -> Needs:
     return Needs(
         dense=contents.problem.get("metric") == "dense",
         groups=groups,
-        cuts=length("cuts/groups"),
+        cuts=length("cuts/groups") - _known_rows(arrays, groups),
         constraint_rows=length("constraints/indices"),
         updates=length("metric/left"),
     )
+
+
+def _known_rows(arrays: dict[str, Any], groups: int) -> int:
+    """Known terms have room of their own."""
+    return int((arrays["cuts/groups"] >= groups).sum()) if "cuts/pieces" in arrays else 0
+
+
+def residual_lengths(contents: Contents) -> dict[int, int]:
+    """Of each composite, by its place among the components."""
+    pairs = contents.problem.get("residuals", [])
+    if not isinstance(pairs, list) or not all(
+        isinstance(pair, list) and [type(number) for number in pair] == [int, int] and pair[1] > 0
+        for pair in pairs
+    ):
+        raise damaged("number of residuals")
+    vector = contents.arrays.get("terms/vector")
+    if sum(length for _, length in pairs) > max(0 if vector is None else vector.size, MOST_UNSEEN):
+        raise damaged("number of residuals")
+    return dict(pairs)
 
 
 def restore(run: Run, contents: Contents) -> None:

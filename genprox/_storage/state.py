@@ -37,7 +37,8 @@ class State:
 
     @property
     def fun(self) -> float:
-        return Reader(self._contents).number("centre/value", 0.0)
+        has_merit = "centre/objective" in self._contents.numbers
+        return Reader(self._contents).number(f"centre/{'objective' if has_merit else 'value'}", 0.0)
 
     @property
     def nfev(self) -> int:

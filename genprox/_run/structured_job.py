@@ -1,0 +1,81 @@
+"""The job of the default method on a problem with known structure.
+
+The core works on the merit, which includes a penalty. Users see their own objective, and after a
+limit the best feasible point.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from genprox._core.base import Step
+from genprox._core.oracle import Reading, Structure
+from genprox._core.stopping import Certificate
+from genprox._core.structure import Structured
+from genprox._run.bundle_job import BundleJob
+from genprox._run.job import Iterate
+from genprox._run.progress import Row
+from genprox._run.result import Outcome, Status
+from genprox._types import Array
+
+VERDICTS = (Status.CONVERGED, Status.INFEASIBLE, Status.UNBOUNDED)
+INACCURATE = (
+    "The derivatives do not match the values near x. Either finite differences are too inaccurate "
+    "here, so supply jac, or one that you supplied is wrong."
+)
+
+
+class StructuredJob(BundleJob):
+    """`reported` is the reading of the last conclusion, if there has been any reading."""
+
+    reported: Reading | None = None
+
+    def iterate(self) -> Iterate:
+        reading, fields = self._centre(), {}
+        x = np.array(reading.point)
+        if self.setting.layout and self.setting.layout.constraints:
+            fields = self._fields(x, reading, self.run.conclude(Status.CALLBACK)[2])
+        return Iterate(x, reading.objective, fields)
+
+    def row(self, kind: Step) -> Row:
+        return Row(self._centre().objective, *super().row(kind)[1:])
+
+    def conclude(self, status: Status) -> Outcome:
+        outcome, layout = super().conclude(status), self.setting.layout
+        assert layout is not None
+        if outcome.status is not Status.WRONG_SUBGRADIENT:
+            return outcome
+        if layout.is_differenced():
+            return outcome._replace(status=Status.NO_PROGRESS, message=INACCURATE)
+        return outcome._replace(message=outcome.message + " Or a Jacobian is wrong.")
+
+    def _structure(self) -> Structure:
+        assert self.oracle.structure is not None
+        return self.oracle.structure
+
+    def _centre(self) -> Reading:
+        assert isinstance(self.run.method, Structured)
+        return self.run.method.maxima.reading
+
+    def _conclusion(self, status: Status) -> tuple[Array, float, Certificate]:
+        x, value, proof = self.run.conclude(status)
+        self.reported = self._centre() if status in VERDICTS else self._structure().record
+        if self.reported is None:
+            return x, value, proof
+        return np.array(self.reported.point), self.reported.objective, proof
+
+    def _constraint_fields(self, x: Array, proof: Certificate) -> dict[str, Any]:
+        return self._fields(x, self.reported, proof)
+
+    def _fields(self, x: Array, reading: Reading | None, proof: Certificate) -> dict[str, Any]:
+        fields, layout = super()._constraint_fields(x, proof), self.setting.layout
+        if layout is None or layout.constraints is None:
+            return fields
+        nonlinear = np.array(proof.nonlinear_multipliers)
+        worst = layout.constraints.first_violation.max(initial=0)
+        if reading is not None:
+            worst = self._structure().largest_violation(reading)
+        return {
+            "multipliers": layout.constraints.split(nonlinear, fields.get("multipliers", [])),
+            "maxcv": float(max(worst, fields.get("maxcv", 0))),
+        }
