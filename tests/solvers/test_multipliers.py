@@ -8,26 +8,12 @@ from scipy.sparse import csr_array
 
 import genprox
 from benchmarks.problems.hock_schittkowski import PROBLEMS
-from benchmarks.problems.small import rosen_suzuki_parts
 from genprox import Status
 from genprox.regularizers import PhiDivergence
-from tests.support import Recorder, pyramid
+from tests.support import BUDGETS, DISC, Recorder, linear, pyramid, rosen_suzuki
 
 UPDATES = ["quadratic", "kl", "burg", "hellinger"]
 OWN = PhiDivergence(lambda t: (t - 1) ** 2 / t, lambda t: 1 - t**-2)
-BUDGETS = NonlinearConstraint(
-    lambda x: rosen_suzuki_parts(x)[0][1:], -np.inf, 0, lambda x: rosen_suzuki_parts(x)[1][1:]
-)
-DISC = NonlinearConstraint(lambda x: x @ x, -np.inf, 1, lambda x: 2 * x)
-
-
-def rosen_suzuki(x):
-    values, gradients = rosen_suzuki_parts(x)
-    return values[0], gradients[0]
-
-
-def linear(*slope):
-    return lambda x: (x @ slope, np.array(slope, dtype=float))
 
 
 @pytest.mark.parametrize("update", [*UPDATES, OWN])
@@ -149,60 +135,6 @@ def test_infeasible(update, relaxation):
     assert result.maxcv > 1
 
 
-def test_unbounded():
-    parabola = NonlinearConstraint(lambda x: x[1] ** 2, -np.inf, 1, lambda x: [0, 2 * x[1]])
-    result = genprox.minimize(linear(1, 0), [0, 0], jac=True, constraints=parabola)
-    assert result.status == Status.UNBOUNDED
-
-
-def test_wrong_jacobian():
-    wrong = NonlinearConstraint(DISC.fun, -np.inf, 1, lambda x: [2 * x[0], -2 * x[1]])
-    result = genprox.minimize(linear(3, 4), [0.1, 0.1], jac=True, constraints=wrong)
-    assert result.status == Status.WRONG_SUBGRADIENT
-
-
-@pytest.mark.parametrize("maxfev", [1, 2, 4, 30])
-@pytest.mark.parametrize("jac", [True, None])
-def test_call_limit_gives_the_best_feasible_point(maxfev, jac):
-    oracle = Recorder(rosen_suzuki)
-    fun = oracle if jac else lambda x: oracle(x)[0]
-    options = {"maxfev": maxfev}
-    result = genprox.minimize(fun, np.zeros(4), jac=jac, constraints=BUDGETS, options=options)
-    assert (result.status, result.nfev, len(oracle.values)) == (Status.MAX_CALLS, maxfev, maxfev)
-    assert result.fun == rosen_suzuki(result.x)[0] <= 0
-    assert result.maxcv <= 1e-7
-
-
-def test_exception_carries_the_best_point():
-    oracle = Recorder(lambda x: rosen_suzuki(x) if len(oracle.values) < 20 else 1 / 0)
-    with pytest.raises(ZeroDivisionError) as caught:
-        genprox.minimize(oracle, np.zeros(4), jac=True, constraints=BUDGETS)
-    result = caught.value.partial_result
-    assert result.fun == rosen_suzuki(result.x)[0] < 0
-
-
-@pytest.mark.parametrize(
-    ("settings", "message"),
-    [
-        ({"constraints": DISC, "regularizer": "l1"}, "takes the regularizers"),
-        ({"constraints": {"type": "le", "fun": sum}}, "type of constraint 0"),
-        ({"constraints": {"type": "eq"}}, "must be callable"),
-        ({"constraints": NonlinearConstraint(lambda x: x, [0, 0, 0], 1)}, "needs 2"),
-        ({"constraints": NonlinearConstraint(lambda x: np.nan, 0, 1)}, "not finite"),
-        ({"constraints": NonlinearConstraint(sum, 5, 5, lambda x: np.eye(2))}, "Jacobian"),
-    ],
-)
-def test_bad_input_is_named(settings, message):
-    with pytest.raises((TypeError, ValueError), match=message):
-        genprox.minimize(linear(1, 1), [0, 0], jac=True, **settings)
-
-
-def test_infeasible_equality_whose_gradient_vanishes():
-    constraint = {"type": "eq", "fun": lambda x: x @ x + 1}
-    result = genprox.minimize(lambda x: (x @ x, 2 * x), [1, 1], jac=True, constraints=constraint)
-    assert result.status == Status.INFEASIBLE
-
-
 @pytest.mark.parametrize("update", UPDATES)
 def test_a_step_does_not_call_f_again_where_the_last_one_ended(update):
     oracle, ends = Recorder(rosen_suzuki), []
@@ -220,38 +152,3 @@ def test_a_trap_at_the_origin_is_not_infeasibility(update, x0):
     settings = {"bounds": Bounds(0, np.inf), "constraints": product, "regularizer": update}
     result = genprox.minimize(linear(1, 1), x0, jac=True, **settings)
     assert result.success and result.fun == pytest.approx(2, abs=1e-5)
-
-
-def test_an_objective_that_outgrows_the_penalty_is_not_unbounded():
-    """The largest box with x @ x ≤ 3 is the unit cube, but a quadratic penalty lets x run off."""
-    norm = NonlinearConstraint(np.linalg.norm, 0, 3**0.5, lambda x: x / np.linalg.norm(x))
-    result = genprox.minimize(
-        lambda x: (-x.prod(), -x.prod() / x), [20, 30, 10], jac=True, constraints=norm
-    )
-    assert result.status != Status.UNBOUNDED
-    assert not result.success or result.fun == pytest.approx(-1, abs=1e-5)
-
-
-def test_a_start_at_the_centre_of_a_sphere():
-    sphere = NonlinearConstraint(lambda x: x @ x, 1, 1, lambda x: 2 * x)
-    result = genprox.minimize(
-        lambda x: ([1, 2] @ x**2, 2 * x * [1, 2]), [0, 0], jac=True, constraints=sphere
-    )
-    assert result.success and result.fun == pytest.approx(1, abs=1e-5)
-
-
-def test_arguments_of_a_constraint_may_be_an_array():
-    unpacked = {"type": "ineq", "fun": lambda x, a, b: a * x[0] + b * x[1] - 4, "args": np.ones(2)}
-    whole = {"type": "ineq", "fun": lambda x, row: row @ x - 4, "args": np.ones(2)}
-    for floor in unpacked, whole:
-        result = genprox.minimize(lambda x: (x @ x, 2 * x), [5, 5], jac=True, constraints=floor)
-        assert result.fun == pytest.approx(8)
-
-
-def test_a_misspelt_jac_is_an_error_and_keep_feasible_a_warning():
-    with pytest.raises(ValueError, match="Did you mean 'torch'"):
-        ball = NonlinearConstraint(DISC.fun, 0, 1, jac="trch")
-        genprox.minimize(linear(1, 1), [0, 0], jac=True, constraints=ball)
-    with pytest.warns(scipy.optimize.OptimizeWarning, match="keep_feasible of constraint 0"):
-        ball = NonlinearConstraint(DISC.fun, 0, 1, keep_feasible=True)
-        genprox.minimize(linear(1, 1), [0, 0], jac=True, constraints=ball)
