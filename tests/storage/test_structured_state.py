@@ -1,0 +1,120 @@
+"""States of runs with nonlinear constraints, composites or an l1 norm."""
+
+import pickle
+
+import numpy as np
+import pytest
+from scipy.optimize import Bounds, NonlinearConstraint
+from scipy.sparse import csr_array
+
+import genprox
+from benchmarks.problems.structured import Lasso
+from genprox import Composite, L1Norm, Sum
+from genprox._storage import contents
+from tests.storage.test_damage import change_array, change_header, edited
+from tests.support import BUDGETS, rosen_suzuki
+
+TIMES, LASSO = np.linspace(0, 4, 60), Lasso(120)
+
+
+def wave(x, phase=0.0):
+    return x[0] * np.exp(-x[1] * TIMES) + x[2] - np.cos(TIMES + phase) ** 2 / (1 + TIMES)
+
+
+def wave_slopes(x):
+    fading = np.exp(-x[1] * TIMES)
+    return csr_array(np.c_[fading, -x[0] * TIMES * fading, np.ones(60)])
+
+
+def diamond(size=2):
+    return NonlinearConstraint(lambda x: np.abs(x).sum(), -np.inf, size, np.sign)
+
+
+RUNS = {
+    "smooth": (rosen_suzuki, np.full(4, 5.0), {"jac": True, "constraints": BUDGETS}),
+    "kinked": (rosen_suzuki, np.full(4, 5.0), {"jac": True, "constraints": [BUDGETS, diamond()]}),
+    "sparse l1": (Composite(wave, "l1", wave_slopes), [3, 3, 3], {"bounds": Bounds(0.05, 9)}),
+    "differenced linf": (Composite(wave, "linf"), [3, 3, 3], {}),
+    "differenced constraint": (
+        lambda x: rosen_suzuki(x)[0],
+        np.ones(4),
+        {"constraints": [NonlinearConstraint(BUDGETS.fun, -np.inf, 0), {"type": "eq", "fun": sum}]},
+    ),
+    "lasso": (Sum([LASSO, L1Norm(LASSO.weight)]), np.zeros(120), {}),
+}
+
+
+def run(name, **options):
+    fun, x0, settings = RUNS[name]
+    return genprox.minimize(fun, x0, options=options, **settings)
+
+
+@pytest.mark.parametrize("name", RUNS)
+def test_resuming_repeats_the_uninterrupted_run(name):
+    whole = run(name)
+    assert whole.success
+    for stop in range(1, whole.nit, 1 + whole.nit // 8):
+        rest = run(name, warm_start=pickle.loads(pickle.dumps(run(name, maxiter=stop).state)))
+        assert (rest.status, rest.fun, stop + rest.nit) == (whole.status, whole.fun, whole.nit)
+        np.testing.assert_array_equal(rest.x, whole.x)
+        np.testing.assert_equal(rest.get("multipliers"), whole.get("multipliers"))
+
+
+@pytest.mark.parametrize("name", RUNS)
+def test_a_state_resumes_without_its_exact_part(name, monkeypatch):
+    whole = run(name)
+    states = [pickle.dumps(run(name, maxiter=k).state) for k in (1, whole.nit // 2, None)]
+    monkeypatch.setattr(contents, "REVISION", contents.REVISION + 1)
+    for state in states:
+        rest = run(name, warm_start=pickle.loads(state))
+        assert rest.success and rest.fun == pytest.approx(whole.fun, rel=1e-6)
+
+
+@pytest.mark.parametrize("name", RUNS)
+def test_a_state_from_any_call_limit_resumes(name):
+    whole = run(name)
+    for maxfev in range(whole.nfev // 4, whole.nfev, 1 + whole.nfev // 12):
+        rest = run(name, warm_start=run(name, maxfev=maxfev).state)
+        assert rest.success and rest.fun == pytest.approx(whole.fun, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("name", "fun", "settings"),
+    [
+        ("smooth", rosen_suzuki, {"jac": True}),
+        ("kinked", rosen_suzuki, {"jac": True, "constraints": [BUDGETS, diamond(3)]}),
+        ("differenced linf", Composite(wave, "l1"), {}),
+        ("lasso", Sum([LASSO, L1Norm(1)]), {}),
+    ],
+)
+def test_another_structure_is_refused(name, fun, settings):
+    options = {"warm_start": run(name, maxiter=2).state}
+    with pytest.raises(ValueError, match="does not match"):
+        genprox.minimize(fun, RUNS[name][1], options=options, **settings)
+
+
+@pytest.mark.parametrize("maxiter", [2, 6, None])
+def test_other_residuals_never_give_a_false_success(maxiter):
+    other = Composite(lambda x: wave(x, 0.2), "linf")
+    options = {"warm_start": run("differenced linf", maxiter=maxiter).state}
+    try:
+        result = genprox.minimize(other, np.ones(3), options=options)
+    except ValueError as error:
+        assert "does not match this function" in str(error)
+    else:
+        least = genprox.minimize(other, result.x).fun
+        assert not result.success or result.fun == pytest.approx(least, rel=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@pytest.mark.parametrize("name", RUNS)
+def test_a_forged_checksum_cannot_crash_the_interpreter(name, tmp_path):
+    run(name, maxiter=4).state.save(path := tmp_path / "state")
+    data, rng, finished = path.read_bytes(), np.random.default_rng(0), 0
+    for change in [change_header, change_array, change_array] * 20:
+        path.write_bytes(edited(data, change, rng, reseal=True))
+        try:
+            finished += run(name, warm_start=path, maxfev=100, maxiter=30).nfev <= 100
+        except ValueError:
+            continue
+    assert 0 < finished < 60
