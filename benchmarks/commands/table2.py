@@ -12,6 +12,7 @@ from ..measure import print_table
 RELAXATIONS = [0.05, *np.round(np.arange(0.15, 0.86, 0.05), 2).tolist()]
 REGULARIZERS = ["quadratic", "l1", "log"]
 TARGET = 1e-5
+REPORTED_ACCURACY = 0.0014  # The highest f at which a run of the report ended.
 
 # The report's iterations and calls for each λ, in the order of REGULARIZERS.
 REPORTED = [
@@ -34,18 +35,18 @@ REPORTED = [
 ]
 
 
-def effort(seed: int, regularizer: str, relaxation: float | str) -> tuple[int, int] | None:
-    """Iterations and calls until an iterate of Algorithm 2 has f ≤ TARGET, if one does."""
+def effort(seed: int, regularizer: str, relaxation: float | str, target: float) -> tuple | None:
+    """Iterations and calls until an iterate of Algorithm 2 has f ≤ target, if one does."""
     rng = np.random.default_rng(seed)
     objective = genprox.objectives.ConstantModulus(rng.normal(size=(2, 2)), p=2, q=1)
 
     def stop_at_target(intermediate_result: OptimizeResult) -> None:
-        if intermediate_result.fun <= TARGET:
+        if intermediate_result.fun <= target:
             raise StopIteration
 
     solver = genprox.NonconvexBundle(regularizer=regularizer, relaxation=relaxation, maxfev=5000)
     result = solver.minimize(objective, rng.normal(size=2), jac=True, callback=stop_at_target)
-    reached = result.status == genprox.Status.CALLBACK or result.success and result.fun <= TARGET
+    reached = result.status == genprox.Status.CALLBACK or result.success and result.fun <= target
     return (result.nit, result.nfev) if reached else None
 
 
@@ -63,17 +64,17 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    def instances(name: str, relaxation: float | str) -> list:
-        return [effort(seed, name, relaxation) for seed in range(arguments.seeds)]
+    def instances(name: str, relaxation: float | str, target: float = TARGET) -> list:
+        return [effort(seed, name, relaxation, target) for seed in range(arguments.seeds)]
 
-    rows: list[list] = [[f"{relaxation:.2f}"] for relaxation in RELAXATIONS] + [["all"], ["auto"]]
+    titles = [*(f"{value:.2f}" for value in RELAXATIONS), "all", f"all, to {REPORTED_ACCURACY}"]
+    rows: list[list] = [[title] for title in [*titles, "auto"]]
     for column, name in enumerate(REGULARIZERS):
         ours = [instances(name, relaxation) for relaxation in RELAXATIONS]
+        coarse = [instances(name, relaxation, REPORTED_ACCURACY) for relaxation in RELAXATIONS]
+        ours += [sum(ours, []), sum(coarse, []), instances(name, "auto")]
         theirs = [[reported[column]] for reported in REPORTED]
-        ours, theirs = (
-            [*ours, sum(ours, []), instances(name, "auto")],
-            [*theirs, sum(theirs, []), []],
-        )
+        theirs += [sum(theirs, []), sum(theirs, []), []]
         for row, measured, reported in zip(rows, ours, theirs, strict=True):
             row += [summary(measured), medians(reported)]
     print_table(["λ", *(title for name in REGULARIZERS for title in (name, "report"))], rows)

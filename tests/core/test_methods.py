@@ -46,9 +46,9 @@ def plain_algorithm_2(fun, x, psi, weight, iterations):
             gain, (s, alpha) = fx - value - weight * psi(x, y)[0], cut(y, value, g)
             lower, upper = (t, upper) if gain > 0.125 * t * v else (lower, t)
             descent = gain > 0.1 * t * v and (lower >= threshold or alpha > 0.15 * v)
-            if descent or (t < threshold and s @ d - alpha >= -0.3 * v):
+            if descent or (t <= threshold and s @ d - alpha >= -0.3 * v):
                 break
-            t = (lower + upper) / 2
+            t = (lower + upper) / 2 if lower else min(upper / 2, threshold)
         cuts.append((y, value, g))
         length = np.linalg.norm(y - x)
         if descent:
@@ -187,3 +187,11 @@ def test_proximal_point_stays_exact_over_many_steps():
     path = iterates(solver.minimize, lambda x: (np.abs(x).sum(), np.sign(x)), [60, 60])
     np.testing.assert_allclose(np.diff(path[:55], axis=0), -1, atol=1e-2)
     assert np.abs(path[-1]).max() < 1e-6
+
+
+@pytest.mark.parametrize("regularizer", ["l1", "log"])
+def test_the_line_search_takes_two_calls_as_in_the_reports_table(regularizer):
+    objective = genprox.objectives.ConstantModulus([[1.5, 0.4], [-0.3, 2]], p=2, q=1)
+    solver = genprox.NonconvexBundle(regularizer=regularizer, relaxation=0.5, maxiter=80)
+    result = solver.minimize(objective, [1.2, -0.9], jac=True)
+    assert result.fun < 0.01 and result.nit > 30 and result.nfev < 2.2 * result.nit

@@ -33,7 +33,9 @@ cdef class LineSearch:
             if trial.gain > self.m_L * self.length * decrease:
                 if lower >= threshold or alpha > self.m_alpha * decrease or trial.blocked:
                     return Step.DESCENT
-            if self.length < threshold and trial.slope - alpha >= -self.m_R * decrease:
+            if self.length <= threshold and trial.slope - alpha >= -self.m_R * decrease:
                 return Step.NULL_STEP
             self.length = 0.5 * (lower + upper)
+            if lower == 0:  # Halving down to the threshold would cost ever more calls.
+                self.length = min(self.length, threshold)
         return Step.SETTLED
