@@ -61,6 +61,7 @@ def test_links_lead_somewhere(page):
         ("large crew_pairing_150 --plot gaps.png", "| certified | 1 |"),
         ("large depots_300 --sum", "| certified | 1 |"),
         ("image --side 20", "| denoising_400 |"),
+        ("structure --rows 300 --variables 200 --count 2", "| lasso | 200 |"),
         ("scale --sizes 600", "| chained_lq_600 |"),
     ],
 )
