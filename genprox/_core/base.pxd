@@ -14,6 +14,7 @@ cpdef enum Exit:
     WRONG_SUBGRADIENT
     NOISY
     INFEASIBLE
+    TARGET_REACHED = 13
     REFUTED = 99  # Never leaves the core: a point under test turned out not to be a minimizer.
 
 

@@ -16,6 +16,7 @@ class Exit(IntEnum):
     WRONG_SUBGRADIENT = 9
     NOISY = 10
     INFEASIBLE = 11
+    TARGET_REACHED = 13
     REFUTED = 99
 
 class Step(IntEnum):

@@ -96,7 +96,8 @@ cdef class Oracle:
     cdef readonly dict layout
     cdef readonly int width
     cdef dict ends
-    cdef public double best_value
+    cdef public double best_value, target
+    cdef public bint has_reached_target
     cdef readonly double[::1] best_point
 
     cdef bint evaluate(self, const double* y) except -1

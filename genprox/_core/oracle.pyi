@@ -63,6 +63,8 @@ class Oracle:
     width: int
     layout: dict[int, tuple[int, int, tuple[int, ...]]] | None
     best_value: float
+    target: float
+    has_reached_target: bool
     best_point: memoryview
     differences: Any
     structure: Structure | None

@@ -13,15 +13,13 @@ from genprox._problem.oracles import Setting
 from genprox._problem.start import start_inside
 from genprox._run.job import Iterate, Job
 from genprox._run.progress import STEP_NAMES, Row
-from genprox._run.result import Outcome, Status
+from genprox._run.result import ORACLE_STOPS, Outcome, Status
 from genprox._run.verdict import explain, state_bound
 from genprox._run.warm_start import WarmStart
 from genprox._storage.checkpoints import Checkpoints
 from genprox._storage.runs import capture
 from genprox._storage.state import State
 from genprox._types import Array
-
-MID_ITERATION = (Status.MAX_CALLS, Status.MAX_TIME)
 
 
 class BundleJob(Job):
@@ -51,7 +49,7 @@ class BundleJob(Job):
             status = Status(stop.args[0])
         # After a limit, the file of the last whole iteration is the better place to resume.
         saver = self.checkpoints
-        if saver and self.run.has_centre and not (saver.is_current and status in MID_ITERATION):
+        if saver and self.run.has_centre and not (saver.is_current and status in ORACLE_STOPS):
             saver.save()
         return status
 

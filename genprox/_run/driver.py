@@ -27,7 +27,8 @@ def drive(
             status = job.solve()
         except Stop as stop:
             status = Status(stop.args[0])
-        result = _result(job, status)
+        # The run may have ended in another way before its next call.
+        result = _result(job, Status.TARGET_REACHED if job.oracle.has_reached_target else status)
     except BaseException as error:
         if job.oracle.best_value < math.inf:
             result = _result(job, Status.INTERRUPTED)

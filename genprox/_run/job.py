@@ -46,6 +46,10 @@ class Job(ABC):
     def conclude(self, status: Status) -> Outcome:
         """What to hand back. This follows an exception too, once f has been finite somewhere."""
 
+    def aim_at(self, target: float) -> None:
+        """End the run at the first feasible point with such a value."""
+        self.oracle.target = target
+
     def release(self) -> None:
         """Let go of the user's objects."""
         self.monitor.watch(0, [])

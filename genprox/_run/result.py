@@ -25,8 +25,11 @@ class Status(IntEnum):
     NOISY = Exit.NOISY
     INFEASIBLE = Exit.INFEASIBLE
     DEGENERATE = 12
+    TARGET_REACHED = Exit.TARGET_REACHED
 
 
+# The gateway raises these in the middle of an iteration.
+ORACLE_STOPS = (Status.MAX_CALLS, Status.MAX_TIME, Status.TARGET_REACHED)
 CHECK = "genprox.check_subgradient(fun, result.x)"
 MESSAGES = {
     Status.CONVERGED: "Converged: x is stationary to within the tolerance.",
@@ -67,6 +70,7 @@ MESSAGES = {
         "A component is collapsing, and the likelihood has no maximum in that direction. Use "
         "fewer components or another start."
     ),
+    Status.TARGET_REACHED: "Reached the target. x has not been tested for being a minimizer.",
 }
 
 

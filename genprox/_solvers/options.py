@@ -1,10 +1,18 @@
 """The options that every method takes."""
 
 import dataclasses
+import math
 from collections.abc import Mapping
 from typing import Any, Self
 
-from genprox._arguments import check_between, check_choice, check_flag, check_limit, unknown_name
+from genprox._arguments import (
+    check_between,
+    check_choice,
+    check_flag,
+    check_limit,
+    check_real,
+    unknown_name,
+)
 from genprox._problem.regularizers import Regularizer
 from genprox._run.driver import drive
 from genprox._run.job import Job
@@ -17,6 +25,7 @@ class Options:
 
     relaxation: Relaxation = "auto"
     tol: float = 1e-7
+    target: float | None = None
     maxfev: int | None = None
     maxiter: int | None = None
     maxtime: float | None = None
@@ -37,6 +46,10 @@ class Options:
             check_between("relaxation", self.relaxation, 0)
         if self.tol != 0:
             check_between("tol", self.tol, 0)
+        if self.target is not None:
+            check_real("target", self.target)
+            if math.isnan(self.target):
+                raise ValueError("target must be a number, not nan")
         check_limit("maxfev", self.maxfev, 1)
         check_limit("maxiter", self.maxiter, 0)
         check_limit("maxtime", self.maxtime, 0, whole=False)
@@ -45,6 +58,8 @@ class Options:
         check_flag("disp", self.disp)
 
     def _drive(self, job: Job, callback: Function | None) -> Result:
+        if self.target is not None:
+            job.aim_at(self.target)
         return drive(job, callback, self.maxiter, self.history, self.disp)
 
 

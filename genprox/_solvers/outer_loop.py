@@ -15,7 +15,7 @@ from genprox._problem.oracles import UNLIMITED, make_oracle
 from genprox._problem.problem import Problem, restrict
 from genprox._run.job import Iterate, Job
 from genprox._run.progress import STEP_NAMES, Row
-from genprox._run.result import MESSAGES, Outcome, Status
+from genprox._run.result import MESSAGES, ORACLE_STOPS, Outcome, Status
 from genprox._solvers.assembly import Assembly
 from genprox._solvers.methods import VariableMetricBundle
 from genprox._solvers.options import Options
@@ -95,7 +95,7 @@ class OuterLoop(Job):
             constraints=self.linear,
             callback=callback,
         )
-        if inner.status in (Status.MAX_CALLS, Status.MAX_TIME):  # These are the outer oracle's.
+        if inner.status in ORACLE_STOPS:  # These are the outer oracle's.
             raise Stop(inner.status)
         return inner
 

@@ -11,7 +11,7 @@ from genprox._core.base import Stop
 from genprox._core.stopping import Bound
 from genprox._problem.constraints import has_nonlinear, read_constraints
 from genprox._problem.problem import Problem, read_start
-from genprox._run.result import Outcome, Status, bound_of
+from genprox._run.result import ORACLE_STOPS, Outcome, Status, bound_of
 from genprox._solvers.options import Options, merge_settings
 from genprox._solvers.outer_loop import OuterLoop
 from genprox._types import Array, Function, Relaxation, Result
@@ -42,9 +42,9 @@ def fit(
     """Maximize a likelihood by Kullback-proximal steps.
 
     `relaxation` is λ: 1 gives plain EM, smaller values longer steps, and "auto" lowers it from 1.
-    The other options are `maxfev`, `maxiter`, `maxtime`, `qp`, `history` and `disp`, as keywords
-    or in `options`. In the result, `fun` is the negative log-likelihood, `nit` counts proximal
-    steps and `nfev` passes over the data.
+    The other options are `target`, `maxfev`, `maxiter`, `maxtime`, `qp`, `history` and `disp`, as
+    keywords or in `options`. In the result, `fun` is the negative log-likelihood, `nit` counts
+    proximal steps and `nfev` passes over the data.
     """
     if not isinstance(model, Model):
         raise TypeError("model must have the methods expect, maximize and surrogate")
@@ -81,7 +81,7 @@ class KullbackLoop(OuterLoop):
 
     def conclude(self, status: Status) -> Outcome:
         x, value = self.x, self.value
-        if status in (Status.MAX_CALLS, Status.MAX_TIME, Status.INTERRUPTED):
+        if status in (*ORACLE_STOPS, Status.INTERRUPTED):
             x, value = np.array(self.oracle.best_point), self.oracle.best_value
         outcome = self.outcome(status, x, value)
         return outcome._replace(message=outcome.message + self.reason)

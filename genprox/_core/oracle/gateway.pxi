@@ -78,6 +78,8 @@ cdef class Oracle:
     A third item in the answer is a primal. Row k of `primals` holds those of group k end to end,
     `width` is the length of the longest row, and `layout[component]` is (group, start, shape).
 
+    A value at the `target` ends the run before its next call, so that its cut is not lost.
+
     With a `structure`, `value` and `subgradient` are the merit's, and the groups hold f alone.
     """
 
@@ -94,7 +96,7 @@ cdef class Oracle:
         self.subgradient = self.subgradients[0]
         self.best_point = arena.vector(self.n)
         copy(self.n, &self.point[0], &self.best_point[0])
-        self.best_value, self.highest_value = INFINITY, -INFINITY
+        self.best_value, self.highest_value, self.target = INFINITY, -INFINITY, -INFINITY
 
     cdef bint evaluate(self, const double* y) except -1:
         """Return whether the value and subgradient at y are finite, and so fit for a cut."""
@@ -132,6 +134,9 @@ cdef class Oracle:
             return False
         copy(self.n, y, &self.point[0])  # Differences have moved it.
         self.remember(self.value)
+        self.has_reached_target |= (self.structure.reading.objective <= self.target
+                                    and self.structure.record_excess <= 1
+                                    and self.structure.record.objective <= self.target)
         return True
 
     def attach(self, Structure structure):
@@ -172,6 +177,8 @@ cdef class Oracle:
 
     cpdef int count_call(self) except -1:
         """Before each call of the user's function."""
+        if self.has_reached_target:
+            raise Stop(Exit.TARGET_REACHED)
         if self.calls:
             self.clock.check()
         if self.calls >= self.max_calls:
@@ -187,6 +194,7 @@ cdef class Oracle:
 
     cdef void remember(self, double value) noexcept nogil:
         self.highest_value = max(self.highest_value, value)
+        self.has_reached_target |= self.structure is None and -INFINITY < value <= self.target
         if isfinite(value) and value < self.best_value:
             self.best_value = value
             copy(self.n, &self.point[0], &self.best_point[0])

@@ -85,6 +85,9 @@ class MultiplierLoop(OuterLoop):
             self._seek_feasibility()
         return test.check_progress(worst)
 
+    def aim_at(self, target: float) -> None:
+        self.program.target = target
+
     def iterate(self) -> Iterate:
         return Iterate(self.x.copy(), self.value, self._fields(self.point))
 

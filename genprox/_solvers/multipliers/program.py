@@ -36,7 +36,7 @@ class Program:
         count = sides.rows.size
         self.variation, self.sizes, self.allowed = 1.0, np.ones(count), np.zeros(count)
         self.best: Point | None = None
-        self.best_rank = math.inf, math.inf
+        self.best_rank, self.target = (math.inf, math.inf), -math.inf
 
     def at(self, x: Array, g: Array | None = None) -> Point:
         g = self.sides(x) if g is None else g
@@ -45,6 +45,7 @@ class Program:
         rank = float(violations.max(initial=0) * (violations > self.allowed).any()), point.value
         if point.slope is not None and rank < self.best_rank:
             self.best, self.best_rank = point, rank
+            self.oracle.has_reached_target |= rank[0] == 0 and point.value <= self.target
         return point
 
     def measure_scales(self, start: Point, region: FeasibleSet | None) -> None:
