@@ -3,7 +3,11 @@ cimport cython
 from genprox._core.base cimport Arena, Clock
 
 
-cpdef double read_value(object value) except? -1
+cdef extern from *:
+    const double UNKNOWN "1e200"  # Stands for the high of an answer that was cut off.
+
+
+cpdef double read_value(object value, str name=*) except? -1
 
 
 @cython.final
@@ -76,6 +80,31 @@ cdef class Structure:
     cdef void keep_if_best(self, Reading reading) noexcept
 
 
+@cython.final
+cdef class Accuracy:
+    cdef readonly double gap, limit
+    cdef double cutoff, finest, share, rise
+    cdef bint is_convex
+    cdef readonly double[::1] cutoffs
+    cdef double[::1] misses
+
+    cdef void ask(self, double gap) noexcept nogil
+    cdef void adapt(self, bint gap_misled, bint cutoff_misled) noexcept nogil
+    cdef void note(self, double gap) noexcept nogil
+    cdef double median_miss(self) noexcept nogil
+
+
+@cython.final
+cdef class Extras:
+    cdef list answers
+    cdef int count
+    cdef int[::1] groups
+    cdef double[::1] drops
+    cdef double[:, ::1] subgradients, primals
+
+    cdef int gather(self, Oracle oracle) except -1
+
+
 cdef class Oracle:
     cdef object fun, jac, argument, copy_argument
     cdef tuple args
@@ -85,12 +114,15 @@ cdef class Oracle:
     cdef long long earlier_calls
     cdef public object differences
     cdef readonly Structure structure
+    cdef readonly Accuracy accuracy
+    cdef Extras extras
+    cdef bint is_cut_off
     cdef readonly Clock clock
     cdef double noise, blur
     cdef readonly double highest_value
     cdef double[::1] point
-    cdef readonly double value
-    cdef readonly double[::1] values, subgradient
+    cdef readonly double value, gap
+    cdef readonly double[::1] values, lows, subgradient
     cdef readonly double[:, ::1] subgradients
     cdef double[:, ::1] primals
     cdef readonly dict layout
@@ -109,5 +141,5 @@ cdef class Oracle:
     cpdef int group_of(self, long long component) noexcept
     cdef int read(self, object answer) except -1
     cdef int read_subgradient(self, object subgradient) except -1
-    cdef int check_form(self, object answer) except -1
+    cdef object unpack(self, object answer, int component, int group)
     cdef int read_primal(self, object answer, int component, int group) except -1

@@ -9,7 +9,7 @@ from genprox._types import Array
 
 def real_array(given: object, name: str) -> Array: ...
 def first_not_finite(vector: Array) -> int | None: ...
-def read_value(value: object) -> float: ...
+def read_value(value: object, name: str = ...) -> float: ...
 def flat_subgradient(subgradient: object, shape: tuple[int, ...], name: str = ...) -> Array: ...
 
 class SparseSubgradient:
@@ -17,6 +17,19 @@ class SparseSubgradient:
     positions: NDArray[np.intp]
     values: Array
     def __init__(self, given: object) -> None: ...
+
+class SeveralCuts:
+    def _highest(self) -> tuple[Any, ...]: ...
+
+class Bracket:
+    answer: list[Any]
+    def __init__(self, answer: list[Any], low: float, is_cut_off: bool) -> None: ...
+
+class Accuracy:
+    gap: float
+    limit: float
+    cutoffs: Sequence[float]
+    def __init__(self, is_convex: bool) -> None: ...
 
 class Terms:
     size: int
@@ -68,6 +81,8 @@ class Oracle:
     best_point: memoryview
     differences: Any
     structure: Structure | None
+    accuracy: Accuracy | None
+    gap: float
     def __init__(
         self,
         fun: Callable[..., Any],
@@ -94,4 +109,7 @@ class SumOracle(Oracle):
         max_time: float,
         members: Sequence[int],
         groups: int,
+        is_sum: bool = True,
     ) -> None: ...
+    def admit(self, accuracy: Accuracy) -> None: ...
+    def members_of(self, group: int) -> list[int]: ...

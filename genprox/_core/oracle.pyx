@@ -1,8 +1,11 @@
 """The one gateway to the user's function."""
 
+include "oracle/conversions.pxi"
 include "oracle/sparse.pxi"
 include "oracle/jacobian.pxi"
 include "oracle/terms.pxi"
 include "oracle/structure.pxi"
+include "oracle/accuracy.pxi"
+include "oracle/extras.pxi"
 include "oracle/gateway.pxi"
 include "oracle/sums.pxi"

@@ -1,9 +1,8 @@
-"""The one gateway to the user's function: limits, copies, conversions and the best point."""
+"""The one gateway to the user's function: limits, copies, primals and the best point."""
 
 from math import prod
 
 import numpy as np
-from scipy.sparse import issparse
 
 from cpython.buffer cimport PyBUF_STRIDES, PyBuffer_Release, PyObject_GetBuffer
 from libc.math cimport INFINITY, isfinite
@@ -13,60 +12,8 @@ from genprox._core.base cimport Arena, Clock, Exit, copy, dot
 
 from genprox._core.base import NotFinite, Stop
 
-cdef object ndarray = np.ndarray
-cdef object FLOAT64 = np.dtype(np.float64)
-
 # Beyond this, products of two subgradients would overflow.
 cdef double LARGEST_SQUARED_NORM = 1e280
-
-
-def real_array(given, name):
-    """Convert what an oracle returned, refusing what NumPy would silently turn into numbers."""
-    if given is None:
-        raise TypeError(f"the {name} is missing: the oracle returned None for it")
-    if type(given) is ndarray and given.dtype is FLOAT64:
-        return given.copy("K")
-    try:
-        array = np.asarray(given)
-        if array.dtype.kind not in "cSU":
-            return array.astype(np.float64)
-    except (TypeError, ValueError) as error:
-        raise TypeError(f"the {name} must be real numbers, not {given!r:.80}") from error
-    kind = "complex" if array.dtype.kind == "c" else "text"
-    raise TypeError(f"the {name} must be real, but it is {kind}")
-
-
-def first_not_finite(const double[::1] vector):
-    """Its index, or None."""
-    cdef Py_ssize_t i
-    for i in range(vector.shape[0]):
-        if not isfinite(vector[i]):
-            return i
-
-
-cpdef double read_value(object value) except? -1:
-    if isinstance(value, float):
-        return value
-    if isinstance(value, tuple) and len(value) > 1:
-        raise TypeError("fun returned a tuple: pass jac=True if it is (value, subgradient)")
-    array = real_array(value, "value of fun")
-    if array.size != 1:
-        raise ValueError(f"the value of fun must be a scalar, but its shape is {array.shape}")
-    return array.item()
-
-
-cdef int check_shape(tuple given, tuple shape, str name) except -1:
-    """Accept the shape of x, give or take axes of length 1, or its flattened form."""
-    axes = [length for length in given if length != 1]
-    if axes != [length for length in shape if length != 1] and axes != [prod(shape)]:
-        raise ValueError(f"the {name} has shape {given}, but x has shape {shape}")
-    return 0
-
-
-def flat_subgradient(subgradient, shape, name="subgradient"):
-    array = real_array(subgradient.toarray() if issparse(subgradient) else subgradient, name)
-    check_shape(array.shape, tuple(shape), name)
-    return array.ravel()
 
 
 cdef class Oracle:
@@ -77,6 +24,10 @@ cdef class Oracle:
 
     A third item in the answer is a primal. Row k of `primals` holds those of group k end to end,
     `width` is the length of the longest row, and `layout[component]` is (group, start, shape).
+
+    With an `accuracy`, `value` and `values` are highs. The groups' cuts then have the values
+    `lows`, whose sum is `gap` lower. An answer that `is_cut_off` has no high, and only shows that f
+    exceeds its `value`. `extras` holds any further cuts, and is None until there have been some.
 
     A value at the `target` ends the run before its next call, so that its cut is not lost.
 
@@ -91,7 +42,7 @@ cdef class Oracle:
         self.point, self.copy_argument = self.argument.ravel(), self.argument.copy
         cdef Arena arena = Arena()
         self.arena = arena
-        self.values = arena.vector(groups)
+        self.values = self.lows = arena.vector(groups)
         self.subgradients = arena.matrix(groups, self.n)
         self.subgradient = self.subgradients[0]
         self.best_point = arena.vector(self.n)
@@ -116,6 +67,8 @@ cdef class Oracle:
             if self.structure is not None and self.groups == 1:
                 copy(self.n, &self.subgradient[0], g)
             if dot(self.groups * self.n, g, g) < LARGEST_SQUARED_NORM:
+                if self.extras is not None and self.extras.answers:
+                    self.extras.gather(self)
                 if self.structure is None or self.complete(y):
                     return True
         self.failures += 1
@@ -150,7 +103,7 @@ cdef class Oracle:
 
     def release(self):
         """Let go of the user's objects, which a finished run has no more use for."""
-        self.fun = self.jac = self.args = None
+        self.fun = self.jac = self.args = self.extras = None
         if self.structure is not None:
             self.structure.source.release()
 
@@ -165,8 +118,9 @@ cdef class Oracle:
         store.array("best/point", self.best_point)
         if self.differences is not None:
             self.differences.exchange(store.part("exact/differences"))
-        if self.structure is not None:
-            self.structure.exchange(store)
+        for part in self.structure, self.accuracy:
+            if part is not None:
+                part.exchange(store)
 
     def value_at(self, const double[::1] y, bint is_feasible=True):
         """Like a call of the object, but without a subgradient by finite differences."""
@@ -188,12 +142,16 @@ cdef class Oracle:
 
     cdef object call(self, const double* y):
         self.count_call()
+        if self.extras is not None:
+            self.extras.answers, self.extras.count = [], 0
         copy(self.n, y, &self.point[0])
         x = self.copy_argument()
         return self.fun(x, *self.args) if self.args else self.fun(x)
 
     cdef void remember(self, double value) noexcept nogil:
         self.highest_value = max(self.highest_value, value)
+        if self.is_cut_off:
+            return
         self.has_reached_target |= self.structure is None and -INFINITY < value <= self.target
         if isfinite(value) and value < self.best_value:
             self.best_value = value
@@ -202,7 +160,7 @@ cdef class Oracle:
     cdef int read(self, object answer) except -1:
         cdef bint paired = self.jac is None and self.differences is None
         if paired:
-            self.check_form(answer)
+            answer = self.unpack(answer, 0, 0)
         self.value = self.values[0] = read_value(answer[0] if paired else answer)
         if not isfinite(self.value):
             return 0
@@ -214,7 +172,12 @@ cdef class Oracle:
             self.read_subgradient(self.jac(self.copy_argument(), *self.args))
         return 0
 
-    cdef int check_form(self, object answer) except -1:
+    cdef object unpack(self, object answer, int component, int group):
+        """Check the answer's form. Of several cuts, return the highest and set the rest aside."""
+        if type(answer) is not tuple and isinstance(answer, SeveralCuts):
+            self.extras = self.extras or Extras()
+            self.extras.answers.append((component, group, answer))
+            return answer._highest()
         if not isinstance(answer, (tuple, list)) or len(answer) < 2:
             raise TypeError(
                 "with jac=True, fun must return (value, subgradient), "
@@ -222,7 +185,7 @@ cdef class Oracle:
             )
         if len(answer) > 3:
             raise TypeError(f"fun returned {len(answer)} items, not (value, subgradient, primal)")
-        return 0
+        return answer
 
     cdef int read_primal(self, object answer, int component, int group) except -1:
         cdef const double[::1] flat
@@ -245,6 +208,9 @@ cdef class Oracle:
 
     cpdef int group_of(self, long long component) noexcept:
         return 0
+
+    def members_of(self, int group):
+        return [0]
 
     def make_room(self, int component, tuple shape):
         """Expect this component's primal. Components must come in order."""

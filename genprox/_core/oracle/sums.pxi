@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from libc.math cimport isfinite
+from libc.math cimport INFINITY, isfinite
 
 from genprox._core.base cimport axpy, fill
 
@@ -13,12 +13,24 @@ cdef class SumOracle(Oracle):
     Answers are added in the order of the components, so their order of arrival cannot matter.
     """
 
-    cdef dict members
+    cdef dict members, by_group
+    cdef bint is_sum
 
-    def __init__(self, fun, x0, max_calls, max_time, members, int groups):
+    def __init__(self, fun, x0, max_calls, max_time, members, int groups, bint is_sum=True):
         Oracle.__init__(self, fun, None, (), x0, max_calls, max_time, groups)
+        self.is_sum = is_sum
         self.members = {k: rank * groups // len(members) for rank, k in enumerate(members)}
-        self.subgradient = np.zeros(self.n)
+        self.subgradient, self.by_group = np.zeros(self.n), {}
+        for k, group in self.members.items():
+            self.by_group.setdefault(group, []).append(k)
+
+    def admit(self, Accuracy accuracy):
+        """Expect inexact answers."""
+        self.accuracy, self.lows = accuracy, np.zeros(self.groups)
+        accuracy.cutoffs = np.full(self.groups, INFINITY)
+
+    def members_of(self, int group):
+        return self.by_group.get(group, [])
 
     cpdef int group_of(self, long long component) noexcept:
         return self.members.get(component, 0)
@@ -26,18 +38,27 @@ cdef class SumOracle(Oracle):
     cdef int read(self, object answers) except -1:
         cdef int group
         cdef long long k = 0
-        cdef double value
+        cdef double value, low
         fill(self.groups, 0, &self.values[0])
+        fill(self.groups, 0, &self.lows[0])
         fill(self.groups * self.n, 0, &self.subgradients[0, 0])
+        self.is_cut_off = False
         try:
             for k, group in self.members.items():
                 answer = answers[k]
-                self.check_form(answer)
-                value = read_value(answer[0])
+                if type(answer) is Bracket:
+                    self.is_cut_off |= answer.is_cut_off
+                    value = UNKNOWN if answer.is_cut_off else answer.answer[0]
+                    low, answer = answer.low, answer.answer
+                else:
+                    answer = self.unpack(answer, k, group)
+                    value = low = read_value(answer[0])
                 if not isfinite(value):
                     self.value = value
                     return 0
                 self.values[group] += value
+                if self.accuracy is not None:
+                    self.lows[group] += low
                 if type(answer[1]) is SparseSubgradient:
                     add_sparse(answer[1], self.argument.shape, &self.subgradients[group, 0])
                 else:
@@ -46,10 +67,25 @@ cdef class SumOracle(Oracle):
                 if len(answer) == 3 or self.layout is not None:
                     self.read_primal(answer, k, group)
         except (TypeError, ValueError) as error:
+            if not self.is_sum:
+                raise
             raise type(error)(f"component {k}: {error}") from error
         self.value = 0
         fill(self.n, 0, &self.subgradient[0])
         for group in range(self.groups):
             self.value += self.values[group]
             axpy(self.n, 1, &self.subgradients[group, 0], &self.subgradient[0])
+        if self.accuracy is not None:
+            self.measure_gap()
         return 0
+
+    cdef void measure_gap(self) noexcept nogil:
+        cdef int group
+        cdef double low = 0
+        for group in range(self.groups):
+            low += self.lows[group]
+        if self.is_cut_off:
+            self.value = max(low, self.accuracy.cutoff)
+        else:
+            self.accuracy.note(self.value - low)
+        self.gap = self.value - low
