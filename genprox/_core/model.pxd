@@ -73,11 +73,19 @@ cdef class Ruler:
 
 @cython.final
 cdef class Centre:
-    cdef readonly double value, noise, blur
+    cdef readonly double value, gap, noise, blur
     cdef readonly double[::1] point, subgradient, values
 
     cdef void move(self, const double* y, Oracle oracle) noexcept nogil
     cdef void imitate(self, Centre other) noexcept nogil
+
+
+cdef struct Cut:
+    # One of the oracle's last answer. It has the value `low` where its group is at most `high`.
+    int group
+    double low, high
+    const double* subgradient
+    const double* primal
 
 
 @cython.final
@@ -95,12 +103,13 @@ cdef class Cuts:
     cpdef int count(self) noexcept
     cdef bint is_exact(self, int j) noexcept nogil
     cpdef hold_primals(self, int width)
-    cdef void write(self, int j, int group, const double* step, Oracle oracle,
+    cdef void write(self, int j, const Cut* cut, const double* step, Oracle oracle,
                     double promise) noexcept nogil
     cdef void place(self, int j, int simplex, const double* step, double total, double promise,
                     long long serial) noexcept nogil
-    cdef int find_twin(self, int group, const double* step, Oracle oracle) noexcept nogil
-    cdef void renew(self, int j, const double* step, Oracle oracle, double promise) noexcept nogil
+    cdef int find_twin(self, const Cut* cut, const double* step) noexcept nogil
+    cdef void renew(self, int j, const Cut* cut, const double* step, Oracle oracle,
+                    double promise) noexcept nogil
     cdef int append_constraint(self, Polyhedron polyhedron, int constraint) noexcept nogil
     cdef int append_exact(self, int simplex, int piece) noexcept nogil
     cdef int append(self, int simplex, int label) noexcept nogil
@@ -206,6 +215,9 @@ cdef class Bundle:
     cdef int start(self, const double* x, Oracle oracle) except -1
     cdef int adopt(self, Bundle other) except -1
     cdef int add(self, const double* step, Oracle oracle, double promise) except -1
+    cdef int add_cut(self, const Cut* cut, const double* step, Oracle oracle, double promise,
+                     bint may_repeat) except -2
+    cdef int add_extras(self, const double* step, Oracle oracle, double promise) except -1
     cdef int add_constraint(self, int constraint) except -1
     cdef void remove(self, int j) noexcept nogil
     cdef int move_centre(self, const double* y, const double* step, Oracle oracle,
@@ -216,21 +228,22 @@ cdef class Bundle:
     cdef void scale_units(self, const double* factors) noexcept nogil
     cdef void forget_cuts(self) noexcept nogil
     cdef double squared_slope(self) noexcept nogil
-    cdef int vacant_row(self) except -1
+    cdef int vacant_row(self, int each_step) except -1
 
 
 @cython.final
 cdef class Trial:
     cdef Oracle oracle
     cdef Bundle bundle
-    cdef double[::1] point, step, penalty_slope
+    cdef double[::1] point, step, penalty_slope, rises
     cdef double gain, slope, error, penalty_error
     cdef bint blocked, is_finite
 
     cdef bint place(self, const double* direction, double length) except -1
-    cdef bint jump(self, const double* y) except -1
-    cdef bint evaluate(self, const double* direction) except -1
-    cdef bint reach(self, const double* direction, double* length) except -1
+    cdef bint jump(self, const double* y, double promise=*) except -1
+    cdef bint evaluate(self, const double* direction, double promise=*) except -1
+    cdef bint reach(self, const double* direction, double* length, double decrease) except -1
+    cdef bint measure(self, const double* direction) except -1
 
 
 @cython.final

@@ -43,6 +43,7 @@ class Metric:
 
 class Centre:
     point: memoryview
+    gap: float
     noise: float
     blur: float
     value: float

@@ -3,13 +3,15 @@
 import numpy as np
 
 cimport cython
+from libc.float cimport DBL_MIN
 
 from genprox._core.base cimport copy
-from genprox._core.oracle cimport Oracle
+from genprox._core.oracle cimport Extras, Oracle
 from genprox._core.qp cimport CONE, DualProblem
 
 cdef double RECENT = 20  # Steps.
 cdef double RAMP = 0.25
+cdef double EXTRAS_SHARE = 0.3  # Of the bundle, that one call's further cuts may take.
 
 
 @cython.final
@@ -57,18 +59,49 @@ cdef class Bundle:
 
     cdef int add(self, const double* step, Oracle oracle, double promise) except -1:
         """Add the oracle's last answer, made at x + step."""
-        cdef int j, group
-        cdef bint may_repeat = self.dual.simplices > 1 and self.penalty.kernel is None
+        cdef Cut cut
+        cdef int group
         for group in range(self.groups):
-            j = self.cuts.find_twin(group, step, oracle) if may_repeat else -1
-            if j >= 0:
-                self.cuts.renew(j, step, oracle, promise)
-                continue
-            j = self.vacant_row()
-            self.cuts.write(j, group, step, oracle, promise)
-            if self.penalty.kernel is not None:
-                self.penalty.linearize(j)
-            self.rows.refresh(j)
+            cut.group, cut.low, cut.high = group, oracle.lows[group], oracle.values[group]
+            cut.subgradient = &oracle.subgradients[group, 0]
+            if oracle.width:
+                cut.primal = &oracle.primals[group, 0]
+            self.add_cut(&cut, step, oracle, promise,
+                         self.dual.simplices > 1 or oracle.extras is not None)
+        return 0 if oracle.extras is None else self.add_extras(step, oracle, promise)
+
+    cdef int add_cut(self, const Cut* cut, const double* step, Oracle oracle, double promise,
+                     bint may_repeat) except -2:
+        """Return its row, or -1 if that is the row of a cut at the centre which it repeats."""
+        cdef int j = -1
+        if may_repeat and self.penalty.kernel is None:
+            j = self.cuts.find_twin(cut, step)
+        if j >= 0 and self.cuts.distances[j] == 0:
+            return -1
+        if j >= 0:
+            self.cuts.renew(j, cut, step, oracle, promise)
+            return j
+        j = self.vacant_row(self.groups + (0 if oracle.extras is None else oracle.extras.count))
+        self.cuts.write(j, cut, step, oracle, promise)
+        if self.penalty.kernel is not None:
+            self.penalty.linearize(j)
+        self.rows.refresh(j)
+        return j
+
+    cdef int add_extras(self, const double* step, Oracle oracle, double promise) except -1:
+        """The highest of them, as far as they leave most of the bundle to earlier calls."""
+        cdef Cut cut
+        cdef Extras extras = oracle.extras
+        cdef int j, k
+        cdef int spare = self.cuts.capacity - 3 * self.groups - (self.dual.simplices - self.groups)
+        for k in range(min(extras.count, <int>(EXTRAS_SHARE * spare))):
+            cut.group, cut.subgradient = extras.groups[k], &extras.subgradients[k, 0]
+            cut.low, cut.high = oracle.lows[cut.group] - extras.drops[k], oracle.values[cut.group]
+            if oracle.width:
+                cut.primal = &extras.primals[k, 0]
+            j = self.add_cut(&cut, step, oracle, promise, True)
+            if j >= 0:  # It is not exact even at the centre, and so may give way.
+                self.cuts.distances[j] = max(self.cuts.distances[j], DBL_MIN)
         return 0
 
     cdef int add_constraint(self, int constraint) except -1:
@@ -139,14 +172,17 @@ cdef class Bundle:
         """‖Wᵀg‖² for the centre's subgradient g."""
         return self.rows.squared_norm(&self.centre.subgradient[0])
 
-    cdef int vacant_row(self) except -1:
-        """A new row; failing that, the one idle for longest; failing that, one freed by merging."""
+    cdef int vacant_row(self, int each_step) except -1:
+        """A new row; failing that, the one idle for longest; failing that, one freed by merging.
+
+        The bundle may grow in proportion to the number of cuts that `each_step` brings.
+        """
         cdef int source, target = 0
         cdef double share
         cdef int most = self.cuts.usual
         source = idlest_cut(self.cuts) if self.cuts.count() >= most else -1
         if source < 0 or self.cuts.clock - self.cuts.last_used[source] < RECENT:
-            most = <int>min(self.cuts.capacity, most + RAMP * self.cuts.clock * self.groups)
+            most = <int>min(self.cuts.capacity, most + RAMP * self.cuts.clock * each_step)
         if self.cuts.count() < most:
             self.dual.size += 1
             return self.dual.size - 1

@@ -8,7 +8,7 @@ from libc.math cimport fabs, sqrt
 from libc.string cimport memcmp
 
 from genprox._core.base cimport Arena, axpy, blend, copy, dot, fill, row_dots
-from genprox._core.oracle cimport Oracle
+from genprox._core.oracle cimport UNKNOWN, Oracle
 from genprox._core.qp cimport CONE, DualProblem
 
 cdef double VALUE_ROUNDING = 1e-12
@@ -24,7 +24,7 @@ cdef class Cuts:
         errors             f(x) − f(y_j) − ⟨g_j, x − y_j⟩
         distances          the report's n_j ≥ ‖y_j − x‖, by (45) and (46): 0 only at the centre
         squared_distances  ‖y_j − x‖² in the variables' own units
-        levels, totals     the values at y_j of the cut's group and of f
+        levels, totals     the values at y_j of the cut's group and of f, or else their highs
         promises           the decrease that the model predicted at y_j
         doubts             1 once the cut is suspected of hiding a descent direction
         merged             1 for an aggregate, whose y_j is a mean at which nothing was evaluated
@@ -64,16 +64,16 @@ cdef class Cuts:
         if width != self.width:
             self.width, self.primals = width, np.zeros((self.dual.capacity, width))
 
-    cdef void write(self, int j, int group, const double* step, Oracle oracle,
+    cdef void write(self, int j, const Cut* cut, const double* step, Oracle oracle,
                     double promise) noexcept nogil:
-        """Make row j the cut of this group in the oracle's last answer, made at x + step."""
-        self.place(j, group, step, oracle.value, promise, oracle.evaluations)
-        copy(self.n, &oracle.subgradients[group, 0], &self.subgradients[j, 0])
+        """Make row j a cut of the oracle's last answer, made at x + step."""
+        self.place(j, cut.group, step, oracle.value, promise, oracle.evaluations)
+        copy(self.n, cut.subgradient, &self.subgradients[j, 0])
         if self.width:
-            copy(self.width, &oracle.primals[group, 0], &self.primals[j, 0])
-        self.errors[j] = (self.centre.values[group] - oracle.values[group]
+            copy(self.width, cut.primal, &self.primals[j, 0])
+        self.errors[j] = (self.centre.values[cut.group] - cut.low
                           + dot(self.n, &self.subgradients[j, 0], step))
-        self.levels[j] = oracle.values[group]
+        self.levels[j] = cut.high
 
     cdef void place(self, int j, int simplex, const double* step, double total, double promise,
                     long long serial) noexcept nogil:
@@ -86,26 +86,26 @@ cdef class Cuts:
         self.serials[j], self.last_used[j] = serial, self.clock + 1
         self.dual.simplex[j], self.dual.weights[j] = simplex, 0
 
-    cdef int find_twin(self, int group, const double* step, Oracle oracle) noexcept nogil:
-        """The row that holds this group's new cut already, as it does on a linear piece, or -1."""
+    cdef int find_twin(self, const Cut* cut, const double* step) noexcept nogil:
+        """The row that holds this cut already, as it does on a linear piece, or -1."""
         cdef int j
-        cdef double* g = &oracle.subgradients[group, 0]
-        cdef double rise, fall = self.centre.values[group] - oracle.values[group]
+        cdef const double* g = cut.subgradient
+        cdef double rise, level, fall = self.centre.values[cut.group] - cut.low
         for j in range(self.dual.size):
-            if (self.dual.simplex[j] == group and not self.merged[j]
+            if (self.dual.simplex[j] == cut.group and not self.merged[j]
                     and memcmp(g, &self.subgradients[j, 0], self.n * sizeof(double)) == 0):
-                rise = dot(self.n, g, step)
+                rise, level = dot(self.n, g, step), self.levels[j] * (self.levels[j] < UNKNOWN)
                 if fabs(fall + rise - self.errors[j]) <= VALUE_ROUNDING * (
-                        fabs(rise) + fabs(self.levels[j]) + fabs(oracle.values[group])):
+                        fabs(rise) + fabs(level) + fabs(cut.low)):
                     return j
         return -1
 
-    cdef void renew(self, int j, const double* step, Oracle oracle, double promise) noexcept nogil:
-        """Row j has been made again, and keeps its weight. The centre's cut stays the centre's."""
+    cdef void renew(self, int j, const Cut* cut, const double* step, Oracle oracle,
+                    double promise) noexcept nogil:
+        """Row j has been made again, and keeps its weight."""
         cdef double weight = self.dual.weights[j]
-        if self.distances[j] > 0:
-            self.write(j, self.dual.simplex[j], step, oracle, promise)
-            self.dual.weights[j] = weight
+        self.write(j, cut, step, oracle, promise)
+        self.dual.weights[j] = weight
 
     cdef int append_constraint(self, Polyhedron polyhedron, int constraint) noexcept nogil:
         cdef int j = self.append(CONE, constraint)

@@ -80,7 +80,8 @@ cdef class Locality:
                     continue
                 overshoot = max(
                     self.bundle.centre.values[k] - self.cuts.errors[j] + self.rises[j] - value,
-                    value - rise - self.cuts.levels[j] + dot(n, g, &self.cuts.offsets[j, 0]))
+                    trial.oracle.lows[k] - rise - self.cuts.levels[j]
+                    + dot(n, g, &self.cuts.offsets[j, 0]))
                 if overshoot > noise + VALUE_ROUNDING * (fabs(value) + fabs(rise)
                                                          + fabs(self.cuts.levels[j])):
                     apart = (fabs(self.cuts.totals[j] - trial.oracle.value)
@@ -101,7 +102,9 @@ cdef class Locality:
         cdef int j, worst = -1
         cdef double excess, largest = 0, total = 0
         for j in range(self.bundle.dual.size):
-            if self.bundle.dual.weights[j] > 0 and self.cuts.doubts[j] < 1:
+            # An inherited cut is dropped before any success anyway.
+            if (self.bundle.dual.weights[j] > 0 and self.cuts.doubts[j] < 1
+                    and self.cuts.serials[j] > 0):
                 excess = self.bundle.dual.weights[j] * (SUSPICIOUS * self.height(j) - errors[j])
                 total += max(excess, 0.0)
                 if excess > largest:

@@ -17,6 +17,7 @@ cdef class Trial:
         gain = F(x) − F(point)      slope = ⟨s, direction⟩
 
     and the linearization errors at x of the f part (`error`) and the Ψ part (`penalty_error`).
+    The gain is from an inexact oracle's high, and the error from its low.
     """
 
     def __init__(self, Oracle oracle, Bundle bundle):
@@ -24,6 +25,8 @@ cdef class Trial:
         self.point = bundle.arena.vector(bundle.n)
         self.step = bundle.arena.vector(bundle.n)
         self.penalty_slope = bundle.arena.vector(bundle.n)
+        if oracle.accuracy is not None:
+            self.rises = bundle.arena.vector(bundle.dual.capacity)
 
     cdef bint place(self, const double* direction, double length) except -1:
         """Go to x + length · direction. Return False if that is no usable point other than x."""
@@ -43,14 +46,24 @@ cdef class Trial:
         squared = dot(n, &self.step[0], &self.step[0])
         return squared > 0 and isfinite(squared)
 
-    cdef bint jump(self, const double* y) except -1:
+    cdef bint jump(self, const double* y, double promise=0) except -1:
         """Evaluate at y itself."""
         cdef int i
         for i in range(self.bundle.n):
             self.point[i], self.step[i] = y[i], y[i] - self.bundle.centre.point[i]
-        return self.evaluate(&self.step[0])
+        if self.oracle.accuracy is not None:
+            set_request(self, promise, False)
+        return self.measure(&self.step[0])
 
-    cdef bint evaluate(self, const double* direction) except -1:
+    cdef bint evaluate(self, const double* direction, double promise=0) except -1:
+        """A trial without a `promise` is a probe, and needs the full accuracy."""
+        if self.oracle.accuracy is not None:
+            set_request(self, promise, promise > 0 and self.oracle.structure is None)
+        if self.measure(direction) and self.oracle.accuracy is not None and promise > 0:
+            review_request(self, promise)
+        return self.is_finite
+
+    cdef bint measure(self, const double* direction) except -1:
         cdef int n = self.bundle.n
         cdef double* h = &self.penalty_slope[0]
         cdef double fall
@@ -58,7 +71,7 @@ cdef class Trial:
         if not self.is_finite:
             return False
         self.gain = self.error = self.bundle.centre.value - self.oracle.value
-        self.error += dot(n, &self.oracle.subgradient[0], &self.step[0])
+        self.error += dot(n, &self.oracle.subgradient[0], &self.step[0]) + self.oracle.gap
         self.slope = dot(n, &self.oracle.subgradient[0], direction)
         if self.bundle.penalty.kernel is not None:
             fall = self.bundle.penalty.value - self.bundle.penalty.evaluate(&self.point[0], h)
@@ -67,14 +80,14 @@ cdef class Trial:
             self.penalty_error = fall + dot(n, h, &self.step[0])
         return True
 
-    cdef bint reach(self, const double* direction, double* length) except -1:
+    cdef bint reach(self, const double* direction, double* length, double decrease) except -1:
         """Evaluate at `length`, shortening it until the oracle's answer is finite.
 
         `blocked` tells whether it was shortened. Return False if it has shrunk to nothing.
         """
         self.blocked = False
         while length[0] > SHORTEST and self.place(direction, length[0]):
-            if self.evaluate(direction):
+            if self.evaluate(direction, length[0] * decrease):
                 return True
             length[0] *= RETREAT
             self.blocked = True

@@ -1,0 +1,57 @@
+"""Asks an inexact oracle for no more than a trial needs, after de Oliveira and Sagastizábal."""
+
+from libc.math cimport INFINITY
+
+from genprox._core.base cimport dot, row_dots
+from genprox._core.oracle cimport UNKNOWN, Accuracy
+
+cdef double MISLEADING = 0.01  # Of the predicted decrease: by so much a cut may be too low.
+
+
+cdef void set_request(Trial trial, double promise, bint may_give_up) noexcept:
+    """No group lies below its model, so one that is far enough above it settles the matter."""
+    cdef Accuracy accuracy = trial.oracle.accuracy
+    cdef Bundle bundle = trial.bundle
+    cdef int j, k
+    cdef double room
+    accuracy.ask(max(accuracy.share * promise, accuracy.finest))
+    if not may_give_up:
+        return
+    accuracy.cutoffs[:] = -INFINITY
+    row_dots(bundle.dual.size, bundle.n, &bundle.cuts.subgradients[0, 0], &trial.step[0],
+             &trial.rises[0])
+    for j in range(bundle.dual.size):
+        k = bundle.dual.simplex[j]
+        if k >= 0:
+            accuracy.cutoffs[k] = max(accuracy.cutoffs[k],
+                                      trial.rises[j] - bundle.cuts.errors[j])
+    room = accuracy.rise * promise
+    accuracy.cutoff = bundle.centre.value + room
+    for k in range(bundle.groups):
+        room -= accuracy.cutoffs[k]
+    for k in range(bundle.groups):
+        accuracy.cutoffs[k] += bundle.centre.values[k] + max(room, accuracy.gap)
+
+
+cdef void review_request(Trial trial, double promise) noexcept:
+    trial.oracle.accuracy.adapt(shortfall(trial, False) > MISLEADING * promise,
+                                shortfall(trial, True) > trial.oracle.accuracy.rise * promise)
+
+
+cdef double shortfall(Trial trial, bint cut_off) noexcept:
+    """The most that a new cut lies above an old one of this kind, where that was made."""
+    cdef Cuts cuts = trial.bundle.cuts
+    cdef int j, k, n = cuts.n
+    cdef double* g
+    cdef double* offset
+    cdef double old, new, largest = 0
+    for j in range(cuts.dual.size):
+        k, offset = cuts.dual.simplex[j], &cuts.offsets[j, 0]
+        if (0 <= k < cuts.groups and cuts.serials[j] > 0 and not cuts.merged[j]
+                and (cuts.levels[j] >= UNKNOWN) == cut_off):
+            g = &trial.oracle.subgradients[k, 0]
+            old = (cuts.centre.values[k] - cuts.errors[j]
+                   + dot(n, &cuts.subgradients[j, 0], offset))
+            new = trial.oracle.lows[k] + dot(n, g, offset) - dot(n, g, &trial.step[0])
+            largest = max(largest, new - old)
+    return largest
