@@ -48,6 +48,8 @@ cdef class Method:
     cdef public double t, floor, noise, strictness, first_length, first_share
 
     cdef int start(self, const double* x0) except -1
+    cdef int evaluate_start(self, const double* x0) except -1
+    cdef bint sharpen_centre(self, double promise) except -1
     cdef int start_again(self) except -1
     cdef void choose_first_step(self) noexcept
     cdef int iterate(self) except -1
@@ -89,6 +91,7 @@ cdef class VariableMetric(Method):
     cdef bint find_direction(self) except -1
     cdef int solve(self) except -1
     cdef bint is_suspicious(self) noexcept nogil
+    cdef bint trusts_cuts(self) noexcept nogil
     cdef int search(self) except -1
     cdef int again(self, double length) noexcept nogil
     cdef double step_factor(self, bint descent) noexcept nogil

@@ -25,7 +25,8 @@ cdef class ConvexBundle(Method):
                 + self.bundle.penalty.weight * max(self.bundle.penalty.errors[j], 0.0))
         self.subproblem.solve(self.t)
         expected = self.subproblem.error + 0.5 * self.t * self.subproblem.squared_norm  # (34)
-        if expected <= self.floor * self.strictness or not self.trial.reach(direction, &length):
+        if (expected <= self.floor * self.strictness
+                or not self.trial.reach(direction, &length, expected)):
             return Step.SETTLED
 
         decrease = self.bundle.centre.value - self.oracle.value

@@ -23,7 +23,7 @@ cdef class LineSearch:
         cdef double m = 0.5 * (self.m_R - self.m_alpha + self.m_L)
         self.length = 1
         for _bisection in range(BISECTIONS):
-            if not trial.reach(d, &self.length):
+            if not trial.reach(d, &self.length, decrease):
                 break
             if trial.gain > m * self.length * decrease:
                 lower = self.length

@@ -1,6 +1,6 @@
 """What the bundle methods share: the start, the two kinds of step, and the handling of λ."""
 
-from libc.math cimport sqrt
+from libc.math cimport fabs, sqrt
 
 from genprox._core.base cimport copy, fill
 from genprox._core.model cimport Bundle, Trial
@@ -8,6 +8,10 @@ from genprox._core.oracle cimport Oracle
 
 # Less than 1, so as not to land on the origin, where symmetric functions have a saddle or a peak.
 cdef double FIRST_STEP = 0.8
+cdef double FIRST_ACCURACY = 0.01
+
+cdef enum:
+    FIRST_ANSWERS = 3
 
 
 cdef class Method:
@@ -27,7 +31,7 @@ cdef class Method:
 
     cdef int start(self, const double* x0) except -1:
         cdef Bundle bundle = self.bundle
-        self.oracle.evaluate_start(x0)
+        self.evaluate_start(x0)
         copy(bundle.n, x0, &bundle.ruler.origin[0])
         bundle.start(x0, self.oracle)
         self.choose_first_step()
@@ -38,6 +42,35 @@ cdef class Method:
             self.relaxation.balance(self.subproblem.decrease,
                                     bundle.penalty.value_at(&self.trial.point[0]))
         return 0
+
+    cdef int evaluate_start(self, const double* x0) except -1:
+        """An inexact oracle is asked until its gap is small beside what a first step may gain."""
+        cdef int i, _attempt
+        cdef double variation, gap
+        self.oracle.evaluate_start(x0)
+        for _attempt in range(0 if self.oracle.accuracy is None else FIRST_ANSWERS):
+            variation, gap = 0, self.oracle.gap
+            for i in range(self.bundle.n):
+                variation += fabs(self.oracle.subgradient[i]) * max(fabs(x0[i]), 1.0)
+            if gap <= 10 * FIRST_ACCURACY * variation or self.oracle.accuracy.misses[2]:
+                break
+            self.oracle.accuracy.ask(FIRST_ACCURACY * (variation or FIRST_ACCURACY * gap))
+            self.oracle.evaluate_start(x0)
+        return 0
+
+    cdef bint sharpen_centre(self, double promise) except -1:
+        """Ask an inexact oracle again, and keep the lower of the two highs."""
+        cdef double gap
+        if not self.trial.jump(&self.bundle.centre.point[0], promise):
+            return False
+        self.bundle.cuts.disown_centre()
+        if self.oracle.value < self.bundle.centre.value:
+            self.move_centre()
+        else:
+            gap = self.oracle.gap + self.bundle.centre.value - self.oracle.value
+            self.bundle.centre.gap = min(self.bundle.centre.gap, gap)
+            self.take_null_step()
+        return True
 
     cdef int start_again(self) except -1:
         """With old cuts, from the answer that the oracle has just given at the centre."""
@@ -85,6 +118,12 @@ cdef class Method:
             self.relaxation.lower()
             self.t *= 4
         return 0
+
+    def inherit_units(self, store):
+        """Those of another run, if both methods learn any. The first step is chosen again."""
+
+    def inherit_metric(self, store, double share):
+        """Likewise. The first step then promises this share of what it did."""
 
     def exchange(self, store):
         self.bundle.exchange(store)

@@ -41,7 +41,7 @@ cdef class VariableMetric(Method):
         self.locality = Locality(self.bundle)
         self.curvature = Curvature(self.bundle)
         self.units, self.plateaus = Units(self.bundle), Plateaus(self.bundle)
-        self.is_wary, self.dense_after = True, dense_after
+        self.is_wary, self.dense_after = not self.trusts_cuts(), dense_after
         self.prepare_whitening()
 
     cdef int prepare_whitening(self) except -1:
@@ -97,6 +97,27 @@ cdef class VariableMetric(Method):
 
     cdef void set_balance(self, Balance balance) noexcept:
         self.balance, self.bundle.dual.laxity = balance, 0 if balance is None else LAXITY
+
+    def inherit_units(self, store):
+        cdef const double[::1] units
+        if store.holds("metric/diagonal"):
+            units = store.read("metric/units", self.bundle.n, positive=True)
+            self.bundle.set_units(&units[0])
+            self.units.stop_sampling()
+            self.choose_first_step()
+
+    def inherit_metric(self, store, double share):
+        cdef double promise = self.t * self.bundle.squared_slope()
+        cdef const double[::1] diagonal
+        if store.holds("metric/matrix") and self.dense_after < INFINITY:
+            self.turn_dense()
+            self.bundle.rows.metric.exchange(store)
+        elif store.holds("metric/diagonal"):
+            diagonal = store.read("metric/diagonal", self.bundle.n, positive=True)
+            self.bundle.rows.metric.reset(&diagonal[0])
+        self.bundle.rows.rebuild()
+        if 0 < promise * self.bundle.squared_slope() < INFINITY:
+            self.t = share * promise / self.bundle.squared_slope()
 
     def exchange(self, store):
         if store.holds("metric/matrix"):
@@ -157,7 +178,12 @@ cdef class VariableMetric(Method):
 
     cdef bint is_suspicious(self) noexcept nogil:
         """Whether far cuts may mislead. A crowd of them that agree takes too long to replace."""
-        return self.balance is None or self.locality.is_nonconvex
+        return self.balance is None and not self.trusts_cuts() or self.locality.is_nonconvex
+
+    cdef bint trusts_cuts(self) noexcept nogil:
+        """Whether the oracle vouches for them everywhere, and has not been contradicted."""
+        return (self.oracle.accuracy is not None and self.oracle.accuracy.is_convex
+                and self.oracle.structure is None and not self.locality.is_nonconvex)
 
     cdef int search(self) except -1:
         """Shorten the step until it descends or its cut alters the model: at once, for convex f."""
@@ -166,8 +192,8 @@ cdef class VariableMetric(Method):
         cdef double limit = FARTHEST * max(sqrt(self.longest), self.first_length)
         cdef double length = min(1.0, limit / sqrt(self.bundle.ruler.squared_length(direction)))
         cdef double error
-        cdef int footing
-        while self.trial.reach(direction, &length):
+        cdef int footing, kind
+        while self.trial.reach(direction, &length, decrease):
             footing = self.plateaus.inspect(self.trial) if self.is_wary else Footing.SOUND
             if footing == Footing.TAMED:
                 return self.again(length)
@@ -176,13 +202,16 @@ cdef class VariableMetric(Method):
                 continue
             self.agreement = self.trial.gain / (length * decrease)
             error = self.locality.observe(self.trial, length * decrease, self.noise,
-                                          self.is_suspicious())
+                                          self.is_suspicious() or self.trusts_cuts())
             if self.is_wary and self.agreement < DESCENT and self.plateaus.rein_in(
                     self.trial, length * decrease, self.first_length, self.locality.is_nonconvex):
                 return self.again(length)
             if self.agreement > DESCENT or self.trial.slope - error > -0.5 * decrease:
                 self.t *= length
-                return Step.DESCENT if self.agreement > DESCENT else Step.NULL_STEP
+                kind = Step.DESCENT if self.agreement > DESCENT else Step.NULL_STEP
+                # The model is made of lows, and is not to blame for a high.
+                self.agreement += self.oracle.gap / (length * decrease)
+                return kind
             if length * decrease < 1e-3 * self.floor:
                 break
             length *= RETREAT

@@ -16,14 +16,15 @@ cdef class Certificate(Bound):
     `multipliers` has one entry for each linear constraint, positive at an upper limit, and
     `nonlinear_multipliers` one for each other constraint, and a spare one.
     `smooth` says that the cuts are nearly flat themselves, rather than cancelling across a kink.
-    `oldest` is the number of the first evaluation that the bound rests on.
+    `oldest` is the number of the first evaluation that the bound rests on. It proves nothing if
+    that is among the first `unchecked` ones.
     """
 
     cdef double[::1] candidate, sizes
     cdef readonly double[::1] multipliers, nonlinear_multipliers
     cdef readonly double[:, ::1] primals
     cdef readonly double oldest
-    cdef double slope_gap
+    cdef double slope_gap, unchecked
     cdef bint smooth
     cdef int rows, width, cuts
 

@@ -27,6 +27,7 @@ cdef int diagnose(Trial trial, Tolerance tolerance, int otherwise) except -1:
     cdef int i, steady = 0, n = trial.bundle.n
     cdef double before, at_long = 0, excess = 0, length = LONG
     cdef double in_proportion
+    cdef bint is_hidden
     cdef double[::1] direction = probe_pattern(n, 0, 1, 1)
     for i in range(n):
         direction[i] = tolerance.size(trial.bundle, i) * (1.5 * direction[i] + 0.1)
@@ -38,8 +39,9 @@ cdef int diagnose(Trial trial, Tolerance tolerance, int otherwise) except -1:
             return Exit.NOISY
     while length > 10 * TINY and (excess > 0.01 * tolerance.promise or steady < 2):
         before, excess = excess, mismatch(trial, &direction[0], length, 0.01)
-        if excess == 0:
-            return otherwise
+        if excess == 0:  # An inexact oracle's gap hides the rest of the series.
+            is_hidden = steady and trial.oracle.accuracy is not None
+            return Exit.WRONG_SUBGRADIENT if is_hidden else otherwise
         at_long = at_long or excess
         steady = steady + 1 if 0.05 * before < excess < 0.2 * before else 0
         length *= 0.1
@@ -56,6 +58,7 @@ cdef double mismatch(Trial trial, const double* direction, double length, double
         return 0
     change = trial.oracle.value - trial.bundle.centre.value
     first = dot(trial.bundle.n, &trial.bundle.centre.subgradient[0], &trial.step[0])
-    last = trial.error + change
-    slack = max(slack, 1e-12) * max(fabs(first), fabs(last))
+    last = trial.error + change - trial.oracle.gap
+    slack = (max(slack, 1e-12) * max(fabs(first), fabs(last))
+             + trial.oracle.gap + trial.bundle.centre.gap)
     return max(min(first, last) - slack - change, change - max(first, last) - slack, 0.0)

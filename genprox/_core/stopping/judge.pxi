@@ -46,6 +46,9 @@ cdef class Judge:
             method.floor = self.tolerance.aim
             method.noise = 0.1 * self.tolerance.promise
             kind = method.iterate()
+            if (self.tolerance.accuracy is not None
+                    and review_accuracy(method, self.tolerance, kind) and kind == Step.SETTLED):
+                continue
             if kind != Step.NULL_STEP:
                 self.tolerance.update(method.bundle)
                 if self.tolerance.has_run_away(method.bundle):

@@ -37,6 +37,7 @@ cdef class Prover:
     Steps must promise `boldness` times the tolerance. Longer steps cancel the aggregate faster.
     The method `has_settled` if it came down to the tolerance by itself since the mark.
     `milestone` is f at the evaluation `milestone_at`, which moves on as the run grows by half.
+    While it `is_reproving` what another run's cuts have proved, a rough bound will do.
     """
 
     cdef VariableMetric method
@@ -45,7 +46,7 @@ cdef class Prover:
     cdef Scrutiny scrutiny
     cdef double mark, boldness, last_gap, refuting_value, milestone
     cdef long long marked_at, found_at, milestone_at
-    cdef bint has_settled
+    cdef bint has_settled, is_reproving
     cdef int lengthenings, setbacks
 
     def __init__(self, VariableMetric method, Tolerance tolerance, Certificate certificate,
@@ -57,7 +58,7 @@ cdef class Prover:
     cdef void start(self) noexcept nogil:
         self.mark, self.marked_at = self.method.bundle.centre.value, self.method.oracle.evaluations
         self.boldness, self.last_gap, self.lengthenings, self.setbacks = 1, INFINITY, 0, 0
-        self.found_at, self.has_settled = self.marked_at, False
+        self.found_at, self.has_settled, self.is_reproving = self.marked_at, False, False
         self.certificate.discard()
 
     cdef int run(self, Monitor monitor, double refuting_value) except -1:
@@ -73,6 +74,9 @@ cdef class Prover:
             method.floor = self.floor()
             method.noise = 0.1 * self.tolerance.promise
             kind = method.iterate()
+            if (self.tolerance.accuracy is not None
+                    and review_accuracy(method, self.tolerance, kind) and kind == Step.SETTLED):
+                continue
             verdict = self.challenge() if kind == Step.SETTLED else self.note_step(kind)
             verdict = self.report(monitor, kind, verdict)
         return verdict
@@ -120,13 +124,26 @@ cdef class Prover:
     cdef int scrutinize(self) except -2:
         """The centre has a certificate. Accept it, unless a lower point or a fault turns up."""
         cdef int finding, verdict
-        if self.tolerance.is_provisional:
+        if self.tolerance.is_provisional or self.certificate.oldest <= self.certificate.unchecked:
             return Exit.CONVERGED
         verdict = diagnose(self.method.trial, self.tolerance, Exit.CONVERGED)
         if verdict != Exit.CONVERGED:
             return verdict
-        finding = self.scrutiny.examine(self.certificate)
-        return verdict if finding == Finding.NOTHING else self.move_to_best_point(finding)
+        finding = self.scrutiny.examine(self.certificate, self.is_reproving)
+        if finding == Finding.NOTHING:
+            return verdict
+        return Exit.WRONG_SUBGRADIENT if self.is_belied() else self.move_to_best_point(finding)
+
+    cdef bint is_belied(self) noexcept nogil:
+        """Whether f has been seen below a bound that an inexact oracle has vouched for."""
+        cdef int i
+        cdef double bound = self.certificate.value - self.certificate.error
+        if self.tolerance.accuracy is None or not self.tolerance.accuracy.is_convex:
+            return False
+        for i in range(self.method.bundle.n):
+            bound += self.certificate.subgradient[i] * (self.method.oracle.best_point[i]
+                                                        - self.certificate.point[i])
+        return self.method.oracle.best_value < bound - self.tolerance.promise
 
     cdef int move_to_best_point(self, int finding) except -2:
         cdef VariableMetric method = self.method
@@ -157,7 +174,8 @@ cdef class Prover:
         """After a stall, the failed search counts as evidence and a rough bound will do."""
         self.certificate.offer(self.method.bundle, &self.method.subproblem.errors[0],
                                self.tolerance, self.is_crowded())
-        if stalled and self.setbacks >= self.wariness():
+        if (stalled and self.setbacks >= self.wariness()
+                or self.is_reproving and not self.certificate.smooth):
             return self.is_roughly_proved()
         return self.certificate.is_strict(self.method.bundle, self.tolerance)
 
@@ -226,10 +244,17 @@ cdef class Prover:
     cdef long long patience(self) noexcept nogil:
         """The evaluations without progress that make a stall: more, the harder f has been."""
         if self.is_crowded() and self.boldness > 1:  # Each row may have to be replaced.
-            return 10 + max(self.marked_at // 20, <long long>self.method.bundle.dual.size)
+            return 10 + max(self.marked_at // 20,
+                            self.method.bundle.dual.size // self.cuts_a_call())
         if self.is_crowded() and self.has_settled:
             return 10 + self.marked_at // 20  # In a crowd, settling is evidence in itself.
         return min(10 + self.marked_at // 3, 50 + 10 * <long long>self.method.bundle.n)
+
+    cdef long long cuts_a_call(self) noexcept nogil:
+        """For each group."""
+        if self.method.oracle.extras is None:
+            return 1
+        return 1 + self.method.oracle.extras.count // self.method.bundle.groups
 
     cdef bint is_crawling(self) noexcept nogil:
         """Whether the last third of the run gained next to nothing, with no end in sight."""
@@ -253,6 +278,7 @@ cdef class Prover:
         self.milestone = store.number("milestone", self.milestone)
         self.milestone_at = store.count("milestone_at", self.milestone_at, 2 ** 60)
         self.has_settled = store.count("has_settled", <int>self.has_settled, 1)
+        self.is_reproving = store.count("is_reproving", <int>self.is_reproving, 1)
         self.boldness = store.number("boldness", self.boldness)
         self.last_gap = store.number("last_gap", self.last_gap)
         self.lengthenings = store.count("lengthenings", self.lengthenings, LENGTHENINGS)

@@ -8,7 +8,8 @@ from genprox._core.base cimport Exit, Monitor
 from genprox._core.methods cimport Method
 from genprox._core.model cimport Bundle
 from genprox._core.oracle cimport Oracle
-from genprox._core.qp cimport CONE
+
+from genprox._core.model import inherit_cuts
 
 
 cdef class Run:
@@ -16,7 +17,7 @@ cdef class Run:
 
     A run `is_whole` once it has started, or has been restored with its exact part. Without that
     part it must `restart`, and the cuts from its first `unchecked` evaluations then steer the
-    search, but certify nothing.
+    search, but certify nothing. Inherited cuts count as made before the first evaluation.
     """
 
     cdef readonly Method method
@@ -31,7 +32,7 @@ cdef class Run:
 
     def __init__(self, Method method, Monitor monitor, double tol, make_default):
         self.method, self.monitor = method, monitor
-        self.tolerance = Tolerance(tol, method.bundle)
+        self.tolerance = Tolerance(tol, method.bundle, method.oracle.accuracy)
         self.certificate = Certificate(method.bundle)
         if method.oracle.structure is not None:
             self.prover = StructuredProver(method, self.tolerance, self.certificate, make_default)
@@ -59,18 +60,32 @@ cdef class Run:
         self.forget_verdicts()
         self.is_whole = True
 
+    def inherit(self, store, bint with_cuts, double share):
+        """After the start, take up what a run on another problem has learned."""
+        self.method.inherit_units(store)
+        self.tolerance.start(self.method.bundle, self.method.first_length)
+        self.method.inherit_metric(store, share)
+        if with_cuts:
+            inherit_cuts(self.method.bundle, store)
+        self.forget_verdicts()
+
     def solve(self):
         """Return the Exit, unless a limit raises Stop."""
         cdef int verdict
         self.monitor.check_limit()
+        self.certificate.unchecked = self.unchecked
         while True:
             if self.judge is None:
                 verdict = self.prover.run(self.monitor, -INFINITY)
             else:
                 verdict = self.judge.run(self.monitor)
             if verdict != Exit.CONVERGED or self.certificate.oldest > self.unchecked:
-                return verdict
-            self.drop_unchecked_cuts()
+                is_coarse = verdict == Exit.CONVERGED and self.tolerance.is_coarse
+                return Exit.NOISY if is_coarse else verdict
+            prepare_new_proof(self.method, self.tolerance, self.unchecked)
+            self.forget_verdicts()
+            if self.judge is None:
+                self.prover.is_reproving = True
 
     def conclude(self, int exit):
         """The point to hand back, f there, and a certificate. The run itself can go on."""
@@ -84,7 +99,7 @@ cdef class Run:
         if exit == Exit.REGULARIZER_DOMINATES:
             return to_array(bundle.centre.point), bundle.centre.value, self.present_bound()
         bound = self.present_bound()
-        if exit == Exit.NO_PROGRESS and self.certificate.gap(0, 1) < bound.gap(0, 1):
+        if exit in (Exit.NO_PROGRESS, Exit.NOISY) and self.certificate.gap(0, 1) < bound.gap(0, 1):
             bound = self.certificate
         return to_array(oracle.best_point), oracle.best_value, bound
 
@@ -103,14 +118,6 @@ cdef class Run:
             certificate.offer(bundle, &work[1, 0], self.tolerance)
             bundle.dual.weights[:] = work[0]
         return certificate
-
-    cdef void drop_unchecked_cuts(self) noexcept:
-        cdef int j
-        cdef Bundle bundle = self.method.bundle
-        for j in range(bundle.dual.size - 1, -1, -1):
-            if bundle.dual.simplex[j] != CONE and bundle.cuts.serials[j] <= self.unchecked:
-                bundle.remove(j)
-        self.forget_verdicts()
 
     cdef void forget_verdicts(self) noexcept:
         if self.judge is None:

@@ -29,22 +29,24 @@ cdef class Scrutiny:
     def __init__(self, VariableMetric method, Tolerance tolerance, make_default):
         self.method, self.tolerance, self.make_default = method, tolerance, make_default
 
-    cdef int examine(self, Certificate certificate) except -1:
+    cdef int examine(self, Certificate certificate, bint is_retried) except -1:
         cdef int finding = self.probe(certificate)
         if finding != Finding.NOTHING:
             return finding
-        if self.fails_retrial(certificate) or self.has_seen_lower():
+        if not is_retried and self.fails_retrial(certificate) or self.has_seen_lower():
             return Finding.LOWER
         return Finding.NOTHING
 
     cdef int probe(self, Certificate certificate) except -1:
         """The searches along straight lines."""
         cdef Saddles saddles
+        cdef bint is_proof = (self.method.trusts_cuts()
+                              and certificate.is_strict(self.method.bundle, self.tolerance))
         if self.has_seen_lower():
             return Finding.LOWER
         if self.finds_unseen_slope():
             return Finding.ELSEWHERE
-        if follow_slopes(self.method.trial, self.tolerance, False):
+        if not is_proof and follow_slopes(self.method.trial, self.tolerance, False):
             return self.after_a_slope()
         saddles = Saddles(self.method.trial, self.tolerance)
         if saddles.find_descent():
@@ -59,7 +61,8 @@ cdef class Scrutiny:
         return Finding.NOTHING
 
     cdef bint fails_retrial(self, Certificate certificate) except -1:
-        return (deserves_retrial(self.method, self.tolerance, certificate.smooth)
+        return (not self.method.trusts_cuts()
+                and deserves_retrial(self.method, self.tolerance, certificate.smooth)
                 and self.falls_in_retrial(certificate.cuts))
 
     cdef int after_a_slope(self) noexcept nogil:

@@ -3,11 +3,14 @@
 from libc.math cimport fabs, sqrt
 
 from genprox._core.model cimport Bundle
+from genprox._core.oracle cimport Accuracy
 
 cdef double ROUNDING = 1e-15
 cdef double CAUTION = 1e-3
 cdef double NOISE_RANGE = 15  # In standard deviations: twice what two values may differ by.
 cdef double BLURRED = 0.1  # Of the promise.
+cdef double FINEST_GAP = 0.25  # Of the aim.
+cdef double OPEN_GAPS = 2.5  # The least aim, in gaps that an oracle has been unable to close.
 cdef double ROUGH = 5e-5
 # The long, nearly flat valleys of collinear columns end this many times beyond the reach.
 cdef double STRETCH = 1e3
@@ -25,17 +28,19 @@ cdef class Tolerance:
 
     `slopes` holds the largest |g_i| at any centre, which tells the unit of each variable. The steps
     of an outer loop set `starts_near`, which explains a small variation, and `is_provisional` if a
-    certificate alone will do. Differenced constraints make the cuts `is_blurred`.
+    certificate alone will do. Differenced constraints make the cuts `is_blurred`. It
+    `is_coarse` if the `accuracy` of an inexact oracle falls short of the promise.
     """
 
     cdef public bint starts_near, is_provisional
-    cdef bint is_blurred
+    cdef bint is_blurred, is_coarse
+    cdef Accuracy accuracy
     cdef double tol, stretch, first_value, first_variation, first_length
     cdef double scale, aim, promise, rough
     cdef readonly double[::1] slopes
 
-    def __init__(self, double tol, Bundle bundle):
-        self.tol, self.stretch = tol, STRETCH
+    def __init__(self, double tol, Bundle bundle, Accuracy accuracy):
+        self.tol, self.stretch, self.accuracy = tol, STRETCH, accuracy
         self.slopes = bundle.arena.vector(bundle.n)
 
     cdef void start(self, Bundle bundle, double first_length) noexcept nogil:
@@ -65,6 +70,10 @@ cdef class Tolerance:
         if not self.starts_near:
             self.aim = min(self.aim, self.tol * variation / CAUTION)
         self.aim = max(self.aim, resolution, BLURRED * self.promise * self.is_blurred)
+        if self.accuracy is not None:
+            self.aim = max(self.aim, OPEN_GAPS * self.accuracy.limit)
+            self.is_coarse, self.promise = self.aim > self.promise, max(self.promise, self.aim)
+            self.accuracy.finest = FINEST_GAP * self.aim
         self.rough = max(min(3 * bundle.n * self.promise, ROUGH * self.scale), self.promise)
 
     cdef double size(self, Bundle bundle, int i) noexcept nogil:
@@ -95,4 +104,5 @@ cdef class Tolerance:
         self.scale = store.number("exact/tolerance/scale", self.scale)
         self.aim = store.number("exact/tolerance/aim", self.aim)
         self.promise = store.number("exact/tolerance/promise", self.promise)
+        self.is_coarse = store.count("exact/tolerance/is_coarse", <int>self.is_coarse, 1)
         self.rough = store.number("exact/tolerance/rough", self.rough)

@@ -18,7 +18,7 @@ cdef int search_step(Structured method) except -1:
     is_bent = (method.length == 1 and method.is_smooth and decrease > method.floor
                and method.correction.foresee(&method.subproblem.direction[0])
                and bend(method, decrease))
-    while method.trial.reach(&method.subproblem.direction[0], &method.length):
+    while method.trial.reach(&method.subproblem.direction[0], &method.length, decrease):
         promise = method.length * decrease
         method.agreement = method.trial.gain / max(promise, 1e-300)
         if loses_variables(method):
@@ -86,6 +86,8 @@ cdef void observe_shapes(Structured method, double promise) noexcept:
     method.structure.measure_sizes(centre)
     method.shape.observe(0, &centre.subgradient[0], &other.subgradient[0], &method.trial.step[0],
                          other.value - centre.value, fabs(other.value))
+    if method.oracle.accuracy is not None or method.oracle.extras is not None:
+        method.shape.roughness[0] = 1  # Such cuts tell more than a gradient does.
     method.is_smooth = not (method.sides.observe(other, &method.trial.step[0])
                             or method.shape.roughness[0] or method.balance is not None)
 
@@ -97,9 +99,9 @@ cdef double lift(Structured method) noexcept:
     cdef int i
     cdef double* step = &method.trial.step[0]
     cdef double model, total = dot(method.bundle.n, &other.subgradient[0], step)
-    total -= max(fabs(centre.value - other.value + total), method.locality.allowance(
-        method.bundle.ruler.squared_length(step),
-        fabs(method.trial.gain) + method.subproblem.decrease))
+    total -= max(fabs(centre.value - other.value + total + method.oracle.gap),
+                 method.locality.allowance(method.bundle.ruler.squared_length(step),
+                                           fabs(method.trial.gain) + method.subproblem.decrease))
     for i in range(method.bundle.groups):
         total -= method.length * method.exact.tops[i]
     total = max(total, 0.0)

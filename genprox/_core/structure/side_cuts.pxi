@@ -107,7 +107,7 @@ cdef class SideCuts:
                     continue
                 maxima.open(i)
                 maxima.update()
-            j, added = self.bundle.vacant_row(), added + 1
+            j, added = self.bundle.vacant_row(self.bundle.groups), added + 1
             self.cuts.place(j, maxima.slots[i], step, total, promise, other.serial)
             other.jacobian.write_row(i, self.terms.slopes[p], &self.cuts.subgradients[j, 0])
             self.cuts.errors[j] = (fabs(self.terms.slopes[p]) * error

@@ -52,7 +52,7 @@ cdef class Structured(VariableMetric):
     cdef int start(self, const double* x0) except -1:
         copy(self.bundle.n, x0, &self.structure.origin[0])
         copy(self.bundle.n, x0, &self.bundle.ruler.origin[0])
-        self.oracle.evaluate_start(x0)
+        self.evaluate_start(x0)
         self.bundle.start(x0, self.oracle)
         self.maxima.begin(self.structure.reading)
         self.choose_first_step()

@@ -1,0 +1,23 @@
+"""Keeps an inexact oracle's gaps from passing for a decrease that is still to be had."""
+
+from genprox._core.base cimport Step
+from genprox._core.methods cimport Method
+
+cdef double STALE_GAP = 0.5  # Of the promise. A centre with a larger gap is asked for again.
+
+
+cdef bint review_accuracy(Method method, Tolerance tolerance, int kind) except -1:
+    """After each iteration. Return whether the model or the tolerance has changed.
+
+    A gap that the oracle cannot close raises the aim, so the prover lengthens the step until it
+    promises more than that gap. This is Kiwiel's remedy for noise.
+    """
+    cdef double aim = tolerance.aim, promise = max(method.subproblem.decrease, method.floor)
+    if kind == Step.DESCENT:
+        tolerance.accuracy.limit = tolerance.accuracy.median_miss()
+    tolerance.update(method.bundle)
+    if tolerance.aim > 2 * aim or kind == Step.DESCENT:
+        return True
+    if method.bundle.centre.gap <= STALE_GAP * max(promise, tolerance.aim):
+        return False
+    return method.sharpen_centre(promise)

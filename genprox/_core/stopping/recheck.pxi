@@ -1,0 +1,20 @@
+"""Cuts from another run may belong to another function, so they steer but never certify."""
+
+from genprox._core.methods cimport Method, VariableMetric
+from genprox._core.model cimport Bundle
+from genprox._core.qp cimport CONE
+
+
+cdef void prepare_new_proof(Method method, Tolerance tolerance, long long unchecked) noexcept:
+    """Drop those cuts and all that would call for a retrial, which the new proof then replaces."""
+    cdef Bundle bundle = method.bundle
+    cdef int j
+    cdef double farthest = NEARBY
+    if isinstance(method, VariableMetric) and (<VariableMetric>method).locality.is_nonconvex:
+        farthest = 0
+    for j in range(bundle.dual.size - 1, -1, -1):
+        if bundle.dual.simplex[j] != CONE and (bundle.cuts.serials[j] <= unchecked
+                                               or tolerance.remoteness(bundle, j) > farthest):
+            bundle.remove(j)
+    if bundle.squared_slope() > 0:
+        method.t = FIRST_PROMISE * tolerance.aim / bundle.squared_slope()
