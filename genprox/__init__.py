@@ -11,6 +11,7 @@ if not getattr(_find_spec("genprox._core.stopping"), "origin", None):  # A folde
 
 from genprox import _pickles, em, objectives, plot, regularizers
 from genprox._diagnostics.check import Check
+from genprox._problem.answers import Cuts, Inexact
 from genprox._problem.checking import check_subgradient
 from genprox._problem.composite import Composite, L1Norm, Quantile
 from genprox._problem.sums import Sum
@@ -32,6 +33,8 @@ __all__ = [
     "Check",
     "Composite",
     "ConvexBundle",
+    "Cuts",
+    "Inexact",
     "L1Norm",
     "MultiplierMethod",
     "NonconvexBundle",

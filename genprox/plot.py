@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from genprox import regularizers as registry
 from genprox._core.oracle import read_value, real_array
+from genprox._problem.answers import highest
 from genprox._types import Function, Result
 from genprox.objectives import ConstantModulus
 
@@ -62,6 +63,7 @@ def path(fun: Function, points: ArrayLike, args: Any = (), ax: "Axes | None" = N
 
     def value(x: float, y: float) -> float:
         answer = fun(np.array([x, y]), *(args if isinstance(args, tuple) else (args,)))
+        answer = highest(answer)
         return read_value(answer[0] if isinstance(answer, tuple | list) else answer)
 
     ax, low, high = _axes(ax), points.min(axis=0), points.max(axis=0)

@@ -2,17 +2,18 @@
 
 import math
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from genprox._arguments import check_callable, check_choice
 from genprox._core.oracle import Oracle, SumOracle
+from genprox._problem.answers import Inexact, Requests
 from genprox._problem.autodiff import AUTODIFF
 from genprox._problem.differences import FiniteDifferences
 from genprox._problem.feasible_set import FeasibleSet
 from genprox._problem.parts import Parts, has_parts
 from genprox._problem.problem import Problem
 from genprox._problem.structure import Layout
-from genprox._problem.sums import Sum
+from genprox._problem.sums import Sum, answer_of
 from genprox._types import Array
 
 UNLIMITED = 2**62
@@ -27,11 +28,12 @@ class Setting(NamedTuple):
     region: FeasibleSet | None
     components: int
     layout: Layout | None = None
+    inexact: int = 0  # How many components are.
 
 
 def is_differenced(problem: Problem) -> bool:
     """Whether f as a whole is."""
-    is_plain = not (isinstance(problem.fun, Sum) or has_parts(problem.fun))
+    is_plain = not (isinstance(problem.fun, Sum | Inexact) or has_parts(problem.fun))
     return is_plain and (not problem.jac or problem.jac in DIFFERENCE_NAMES)
 
 
@@ -42,6 +44,8 @@ def check_objective(problem: Problem) -> None:
         check_choice("jac", jac, [*AUTODIFF, *DIFFERENCE_NAMES])
     if isinstance(fun, Sum) and jac not in (None, True):
         raise ValueError("a Sum's components return their own subgradients: leave jac out")
+    if isinstance(fun, Inexact) and jac not in (None, True):
+        raise ValueError("an Inexact oracle returns its own subgradient: leave jac out")
     if has_parts(fun) and jac not in (None, True):
         raise ValueError("a Composite takes its own jac, and an L1Norm none: leave jac out")
 
@@ -65,10 +69,16 @@ def make_oracle(
     limits = int(min(maxfev, UNLIMITED)), math.inf if maxtime is None else maxtime
     if parts is not None:
         members = layout.plain_members() if layout else range(len(parts.components))
-        parts.oracle = SumOracle(parts, start, *limits, members, groups)
+        parts.oracle = _asking(SumOracle(parts, start, *limits, members, groups), parts.requests)
         return parts.oracle
     if isinstance(fun, Sum):
-        return SumOracle(fun._rounds(args), start, *limits, range(len(fun.components)), groups)
+        requests, members = Requests(fun.components), range(len(fun.components))
+        rounds = fun._rounds(args, requests if requests.count else None)
+        return _asking(SumOracle(rounds, start, *limits, members, groups), requests)
+    if isinstance(fun, Inexact):
+        requests = Requests([fun])
+        alone = partial(_lone_answer, fun, requests, args)
+        return _asking(SumOracle(alone, start, *limits, [0], 1, is_sum=False), requests)
     if isinstance(jac, str) and jac in AUTODIFF:
         fun = AUTODIFF[jac].oracle(fun)
     oracle = Oracle(fun, jac if callable(jac) else None, args, start, *limits)
@@ -77,4 +87,16 @@ def make_oracle(
         is_feasible = region is None or region.matrix.shape[0] == 0
         value_at = partial(oracle.value_at, is_feasible=is_feasible)
         oracle.differences = FiniteDifferences(value_at, start.size, region)
+    return oracle
+
+
+def _lone_answer(fun: Inexact, requests: Requests, args: tuple[Any, ...], x: Array) -> list[Any]:
+    return [answer_of(fun, requests()[0], x, args)]
+
+
+def _asking(oracle: SumOracle, requests: Requests) -> SumOracle:
+    if requests.count:
+        oracle.admit(requests.accuracy)
+        groups = [oracle.members_of(group) for group in range(oracle.groups)]
+        requests.alone = {ks[0]: group for group, ks in enumerate(groups) if len(ks) == 1}
     return oracle

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from genprox._core.base import NotFinite, Stop
-from genprox._core.oracle import Oracle, read_value
+from genprox._core.oracle import Bracket, Oracle, read_value
+from genprox._problem.answers import Asking, Inexact, Requests, highest
 from genprox._problem.composite import Composite, L1Norm, Linearization, of_length
 from genprox._problem.feasible_set import FeasibleSet
 from genprox._problem.sums import Round, Sum
@@ -21,6 +22,10 @@ def components_of(fun: Function) -> tuple[Function, ...]:
 
 def has_parts(fun: Function) -> bool:
     return any(isinstance(part, Composite | L1Norm) for part in components_of(fun))
+
+
+def count_inexact(fun: Function) -> int:
+    return sum(isinstance(part, Inexact) for part in components_of(fun))
 
 
 def has_norm(fun: Function) -> bool:
@@ -41,6 +46,7 @@ class Parts:
     ) -> None:
         self.fun, self.args, self.shape = fun, args, start.shape
         self.components = components_of(fun)
+        self.requests = Requests(self.components)
         self.composites = {k: c for k, c in enumerate(self.components) if isinstance(c, Composite)}
         self.norms = {k: c for k, c in enumerate(self.components) if isinstance(c, L1Norm)}
         self.differenced = [k for k, c in self.composites.items() if c._is_differenced()]
@@ -83,20 +89,20 @@ class Parts:
 
     @cached_property
     def _round(self) -> Round:
-        return self._rounds(list(range(len(self.components))))
+        return self._rounds(list(range(len(self.components))), self.requests)
 
     @cached_property
     def _differenced_round(self) -> Round:
         whole = len(self.differenced) == len(self.components)
         return self._round if whole else self._rounds(self.differenced)
 
-    def _rounds(self, members: list[int]) -> Round:
+    def _rounds(self, members: list[int], ask: Asking | None = None) -> Round:
         calls: list[Callable[..., Any]] = [
             self.composites[k]._linearize if k in self.composites else self.components[k]
             for k in members
         ]
         if isinstance(self.fun, Sum):
-            return Sum(calls, self.fun.executor)._rounds(self.args)
+            return Sum(calls, self.fun.executor)._rounds(self.args, ask)
         return lambda x: [calls[0](x, *self.args)]
 
     def _check_lengths(self, answers: list[Any]) -> None:
@@ -131,7 +137,9 @@ class Parts:
             self.oracle.best_value = sum(
                 self.composites[k]._value(answer.vector)
                 if k in self.composites
-                else read_value(answer[0])
+                else read_value(
+                    (answer.answer if isinstance(answer, Bracket) else highest(answer))[0]
+                )
                 for k, answer in enumerate(answers)
             )
             np.asarray(self.oracle.best_point)[:] = x.ravel()

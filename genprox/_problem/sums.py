@@ -10,6 +10,7 @@ from scipy.sparse import issparse
 
 from genprox._arguments import check_callable
 from genprox._core.oracle import SparseSubgradient, flat_subgradient, real_array
+from genprox._problem.answers import Asking, Inexact, Request, highest
 from genprox._types import Array, Function
 
 Round = Callable[[Array], list[Any]]
@@ -20,7 +21,8 @@ class Sum:
     """The sum of `components`, to be passed as `fun`.
 
     Each component maps (x, *args) to (value, subgradient) or (value, subgradient, primal), and the
-    subgradient may be a SciPy sparse array.
+    subgradient may be a SciPy sparse array. It may also return `Cuts`, or be an `Inexact`, a
+    `Composite` or an `L1Norm`.
     `executor` is a `concurrent.futures.Executor` or a `dask.distributed.Client` on which they run
     in parallel.
     """
@@ -39,24 +41,41 @@ class Sum:
     def __call__(self, x: ArrayLike, *args: Any) -> tuple[float, Array]:
         """The plain sum's value and subgradient."""
         point = real_array(x, "point x")
-        answers = self._rounds(args)(point)
+        answers = [highest(answer) for answer in self._rounds(args)(point)]
         slopes = [_dense(answer[1], point.shape) for answer in answers]
         value = np.sum([answer[0] for answer in answers], axis=0)
         return float(value.item()), np.sum(slopes, axis=0)
 
-    def _rounds(self, args: tuple[Any, ...]) -> Round:
+    def _rounds(self, args: tuple[Any, ...], ask: Asking | None = None) -> Round:
         """A function from x to all the components' answers, for the length of one run."""
         components, executor = self.components, self.executor
+        nothing: list[Request | None] = [None] * len(components)
+        requests = ask or (lambda: nothing)
         if executor is None:
-            return lambda x: _in_order(_answer(c, x, args) for c in components)
+            return lambda x: _in_order(
+                answer_of(*pair, x, args) for pair in zip(components, requests(), strict=True)
+            )
         if hasattr(executor, "scheduler_info"):
-            return _dask_rounds(components, args, executor)
-        return lambda x: _gather([executor.submit(_answer, c, x, args) for c in components])
+            return _dask_rounds(components, args, executor, requests)
+        return lambda x: _gather(
+            [
+                executor.submit(answer_of, *pair, x, args)
+                for pair in zip(components, requests(), strict=True)
+            ]
+        )
 
 
-def _answer(component: Function, x: Array, args: tuple[Any, ...]) -> Any:
+def answer_of(component: Function, request: Request | None, x: Array, args: tuple[Any, ...]) -> Any:
     """Components may overwrite x and share buffers, so both directions are copied."""
-    answer = component(x.copy(), *args)
+    if request is None:
+        return _private_answer(component(x.copy(), *args))
+    assert isinstance(component, Inexact)
+    bracket = component._bracket(x.copy(), request, args)
+    bracket.answer = _private_answer(bracket.answer)
+    return bracket
+
+
+def _private_answer(answer: Any) -> Any:
     if not isinstance(answer, tuple | list):
         return answer
     items = [item if isinstance(item, float | None) else _private(item) for item in answer]
@@ -115,12 +134,14 @@ def _gather(futures: Sequence[Any]) -> list[Any]:
         raise
 
 
-def _dask_rounds(components: Sequence[Function], args: tuple[Any, ...], client: Any) -> Round:
+def _dask_rounds(
+    components: Sequence[Function], args: tuple[Any, ...], client: Any, ask: Asking
+) -> Round:
     """Load each component on a worker once, and x once for each round."""
     shared, loaded = _send(client, args), [_send(client, component) for component in components]
 
     def run(x: Array) -> list[Any]:
-        futures = client.map(_answer, loaded, x=_send(client, x), args=shared, pure=False)
+        futures = client.map(answer_of, loaded, ask(), x=_send(client, x), args=shared, pure=False)
         try:
             return list(client.gather(futures))
         except Exception:

@@ -6,6 +6,7 @@ from genprox._run.result import MESSAGES, Status
 
 DIFFERENCE_GAP = 1e-5  # How far a certificate built from finite differences may be off.
 UNCONFIRMED = (Status.WRONG_SUBGRADIENT, Status.NO_PROGRESS, Status.NOISY)
+OUT_OF_REACH = (Status.NO_PROGRESS, Status.NOISY)
 UNFINISHED = (Status.NO_PROGRESS, Status.MAX_CALLS, Status.MAX_ITERATIONS, Status.MAX_TIME)
 
 
@@ -18,6 +19,15 @@ def explain(
             "The function is flat as far as can be seen: no call gave a higher value than this. "
             "If it should vary, look for rounding or saturation in it, or start elsewhere."
         )
+    elif oracle.accuracy is not None and oracle.accuracy.limit and status in OUT_OF_REACH:
+        status = Status.NOISY
+        message = (
+            f"The oracle leaves a gap of about {oracle.accuracy.limit:.1e} when it is asked for "
+            "less, so x cannot be confirmed to the tolerance. fun is an upper bound on f(x) all "
+            "the same. Raise tol, or let the oracle work harder."
+        )
+    elif oracle.accuracy is not None and status is Status.WRONG_SUBGRADIENT:
+        message += " Or a low or a high is wrong: each cut must lie below f everywhere."
     elif oracle.differences is not None:
         status, message = _explain_differences(status, centre, tol)
     if oracle.failures and status is Status.NO_PROGRESS:
@@ -28,9 +38,10 @@ def explain(
     return status, message
 
 
-def state_bound(status: Status, gap: float, value: float) -> str:
+def state_bound(status: Status, oracle: Oracle, gap: float, value: float) -> str:
     """A further sentence for a run that was not confirmed, if its certificate is of any use."""
-    if status not in UNFINISHED or not 0 <= gap < 1 + abs(value):
+    is_coarse = status is Status.NOISY and oracle.accuracy is not None and oracle.accuracy.limit
+    if not (is_coarse or status in UNFINISHED and 0 <= gap < 1 + abs(value)):
         return ""
     return (
         f" If f is convex, the certificate puts fun within about {gap:.1e} of the least value "

@@ -22,6 +22,10 @@ class WarmStart:
         self.vector = state._contents.arrays.get("terms/vector", np.zeros(0))
         self.best, self.best_value = np.array(self.oracle.best_point), self.oracle.best_value
         self.evaluations, self.is_exact = self.oracle.evaluations, run.can_resume_exactly()
+        # An inexact oracle's value is only known to within its gap, which the exact part holds.
+        self.gap = (
+            run.method.bundle.centre.gap if self.is_exact or not setting.inexact else math.inf
+        )
         if not self.is_exact:
             self.oracle.best_value = math.inf
             region = setting.region
@@ -59,7 +63,7 @@ class WarmStart:
             self._compare(float(vector[worst]), float(self.vector[worst]))
 
     def _compare(self, value: float, saved: float) -> None:
-        if not abs(value - saved) <= self.tol * (1 + abs(saved)):
+        if not abs(value - saved) <= self.tol * (1 + abs(saved)) + self.gap + self.oracle.gap:
             raise ValueError(
                 f"warm_start does not match this function: it saved the value {saved!r} at a "
                 f"point where fun now gives {value!r}. Start from x0=state.x instead."

@@ -9,6 +9,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from genprox._problem import regularizers
+from genprox._problem.answers import Inexact
 from genprox._problem.composite import Composite, L1Norm
 from genprox._problem.constraints import read_constraints
 from genprox._problem.problem import Problem, read_start
@@ -65,7 +66,9 @@ class Solver(Options, ABC):
         if type(fun).__name__ == "MemoizeJac":  # SciPy's cache would hide a Sum or a primal.
             fun, jac = vars(fun)["fun"], True
         elif (
-            jac is None and "torch" in sys.modules and not isinstance(fun, Sum | Composite | L1Norm)
+            jac is None
+            and "torch" in sys.modules
+            and not isinstance(fun, Sum | Composite | L1Norm | Inexact)
         ):
             fun = _explaining_lost_jac(fun)
         return self.minimize(

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from genprox._problem.parts import count_inexact
 from genprox._problem.problem import Problem
 from genprox._solvers.multipliers.loop import MultiplierLoop
 from genprox._solvers.multipliers.penalties import Penalty
@@ -22,5 +23,10 @@ class MultiplierMethod(Solver):
         Penalty(self.regularizer)
 
     def _solve(self, problem: Problem) -> Result:
+        if count_inexact(problem.fun):
+            raise ValueError(
+                "the method of multipliers needs exact values. An Inexact oracle works with "
+                "nonlinear constraints in the default method, without a regularizer or relaxation."
+            )
         loop = MultiplierLoop(self, problem, Penalty(self.regularizer))
         return self._drive(loop, problem.callback)

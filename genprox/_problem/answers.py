@@ -1,0 +1,121 @@
+"""Oracles that answer within a gap, and answers that hold several cuts."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from numpy.typing import ArrayLike
+from scipy.sparse import issparse
+
+from genprox._arguments import check_callable
+from genprox._core.oracle import Accuracy, Bracket, SeveralCuts, read_value, real_array
+from genprox._types import Array, Function
+
+ROUNDING = 1e-12  # By this share, a low and a high that were summed apart may be out of order.
+
+
+class Cuts(SeveralCuts):
+    """Several cuts made at x, which an oracle or a component may return as its whole answer.
+
+    Cut k is ``values[k] + subgradients[k] @ (y - x)``, and f(x) is the largest value. Their number
+    may change from call to call. `primals` holds one array for each, to be recovered.
+    """
+
+    def __init__(
+        self, values: ArrayLike, subgradients: Any, primals: ArrayLike | None = None
+    ) -> None:
+        self.values = real_array(values, "values of Cuts")
+        if self.values.ndim != 1 or not self.values.size:
+            shape = self.values.shape
+            raise ValueError(
+                f"the values of Cuts must be a vector with entries, not of shape {shape}"
+            )
+        if isinstance(subgradients, list | tuple):
+            subgradients = [_dense(row) for row in subgradients]
+        self.subgradients = self._rows(_dense(subgradients), "subgradients")
+        self.primals = None if primals is None else self._rows(primals, "primals")
+
+    def _rows(self, given: Any, name: str) -> Array:
+        rows = real_array(given, f"{name} of Cuts")
+        if rows.shape[:1] != self.values.shape:
+            raise ValueError(
+                f"Cuts has {self.values.size} values, so its {name} need as many rows, but their "
+                f"shape is {rows.shape}"
+            )
+        return rows
+
+
+def highest(answer: Any) -> Any:
+    """Of `Cuts`, the one that gives f(x). Any other answer stays as it is."""
+    return answer._highest() if isinstance(answer, Cuts) else answer
+
+
+def _dense(given: Any) -> Any:
+    return given.toarray() if bool(issparse(given)) else given
+
+
+@dataclass(frozen=True)
+class Request:
+    """high − low should be at most `gap`. Once low exceeds `cutoff`, high may be inf."""
+
+    gap: float
+    cutoff: float
+
+
+class Inexact:
+    """An oracle that is told how accurate it must be. Pass it as `fun`, or as a component.
+
+    ``oracle(x, request, *args)`` returns (low, high, subgradient) and perhaps a primal, where
+    ``low + subgradient @ (y - x) <= f(y)`` for all y, and ``f(x) <= high``. `request.gap` is the
+    most that high − low should be. Once low exceeds `request.cutoff`, the oracle may return at
+    once, with high = inf.
+    """
+
+    def __init__(self, oracle: Function) -> None:
+        check_callable("oracle", oracle)
+        self.oracle = oracle
+
+    def __call__(self, x: ArrayLike, *args: Any) -> tuple[Any, ...]:
+        """The high, the subgradient and any primal, for a gap of 0."""
+        return tuple(self._bracket(real_array(x, "point x"), Request(0.0, math.inf), args).answer)
+
+    def _bracket(self, x: Array, request: Request, args: tuple[Any, ...]) -> Bracket:
+        answer = self.oracle(x, request, *args)
+        if not isinstance(answer, tuple | list) or len(answer) not in (3, 4):
+            raise TypeError(
+                "an Inexact oracle must return (low, high, subgradient) and perhaps a primal, "
+                f"not {answer!r:.80}"
+            )
+        low, high = read_value(answer[0], "low"), read_value(answer[1], "high")
+        if low > high and not low - high <= ROUNDING * min(abs(low), abs(high)):
+            raise ValueError(
+                f"an Inexact oracle returned low = {low!r} above high = {high!r}. The low is the "
+                "value of the cut at x, and the high is at least f(x)."
+            )
+        high = max(high, low) if math.isfinite(low) else math.nan
+        return Bracket([high, *answer[2:]], low, high == math.inf and low > request.cutoff)
+
+
+class Requests:
+    """Calling it gives each component's share of what the core asks, or None if it is exact.
+
+    The core knows the cutoff of a group, which can only serve a component that is `alone` in one.
+    """
+
+    def __init__(self, components: Sequence[Function]) -> None:
+        self.is_inexact = [isinstance(component, Inexact) for component in components]
+        self.accuracy, self.count = Accuracy(all(self.is_inexact)), sum(self.is_inexact)
+        self.alone: dict[int, int] = {}
+
+    def __call__(self) -> list[Request | None]:
+        gap, cutoffs = self.accuracy.gap / max(self.count, 1), self.accuracy.cutoffs
+        return [
+            Request(gap, cutoffs[self.alone[k]] if k in self.alone else math.inf)
+            if is_inexact
+            else None
+            for k, is_inexact in enumerate(self.is_inexact)
+        ]
+
+
+Asking = Callable[[], list[Request | None]]
