@@ -18,8 +18,11 @@ from genprox._run.verdict import explain, state_bound
 from genprox._run.warm_start import WarmStart
 from genprox._storage.checkpoints import Checkpoints
 from genprox._storage.runs import capture
+from genprox._storage.seeds import hand_down, purpose_of
 from genprox._storage.state import State
 from genprox._types import Array
+
+STALLS = (Status.NO_PROGRESS, Status.REGULARIZER_DOMINATES, Status.INFEASIBLE)
 
 
 class BundleJob(Job):
@@ -37,7 +40,11 @@ class BundleJob(Job):
         super().__init__(setting.start.shape, setting.oracle)
         self.setting, self.make_run, self.describe, self.tol = setting, make_run, describe, tol
         self.run = make_run(self.monitor)
-        self.warm_start = WarmStart(warm_start, self.run, setting, tol) if warm_start else None
+        self.seed = self.warm_start = None
+        if warm_start is not None and purpose_of(warm_start._contents) is not None:
+            self.seed = warm_start._contents
+        elif warm_start is not None:
+            self.warm_start = WarmStart(warm_start, self.run, setting, tol)
         self.checkpoints = None if checkpoint is None else Checkpoints(checkpoint, self._state)
         if self.checkpoints is not None:
             self.observers = [self.checkpoints.after_iteration]
@@ -80,7 +87,7 @@ class BundleJob(Job):
         x, value, proof = self._conclusion(status)
         oracle = self.oracle
         status, message = explain(status, oracle, self.run.method.bundle.centre, value, self.tol)
-        message += state_bound(status, proof.gap_within_reach(value), value)
+        message += state_bound(status, oracle, proof.gap_within_reach(value), value)
         fields = self._constraint_fields(x, proof)
         if oracle.layout is not None and self.run.has_centre:
             fields["primal"] = self._primal(proof, oracle.layout)
@@ -96,19 +103,26 @@ class BundleJob(Job):
 
     def _solve(self) -> Status:
         start_inside(self.run.start, self.setting.start.reshape(-1), self.setting.region)
-        return Status(self.run.solve())
+        if self.seed is None:
+            return Status(self.run.solve())
+        hand_down(self.seed, self.run)
+        status = Status(self.run.solve())
+        return self._solve_afresh() if status in STALLS else status
 
     def _resume(self, warm_start: WarmStart) -> Status:
         warm_start.prepare()
         status = Status(self.run.solve())
         if status != Status.CONVERGED and self.run.unchecked:
-            # What could not be checked may be to blame, so the verdict is left to a new run.
-            fresh = self.make_run(self.monitor)
-            fresh.start(self.iterate().x)
-            self.run = fresh
-            return Status(fresh.solve())
+            return self._solve_afresh()
         warm_start.check_verdict(status)
         return status
+
+    def _solve_afresh(self) -> Status:
+        """What could not be checked may be to blame, so the verdict is left to a new run."""
+        fresh = self.make_run(self.monitor)
+        fresh.start(self.iterate().x)
+        self.run = fresh
+        return Status(fresh.solve())
 
     def _state(self) -> State:
         run, describe = self.run, self.describe

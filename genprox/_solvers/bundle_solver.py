@@ -16,8 +16,8 @@ from genprox._problem import regularizers
 from genprox._problem.constraints import has_nonlinear
 from genprox._problem.feasible_set import FeasibleSet
 from genprox._problem.oracles import Setting, check_objective, is_differenced, make_oracle
-from genprox._problem.parts import has_norm, has_parts
-from genprox._problem.problem import Problem, restrict
+from genprox._problem.parts import count_inexact, has_norm, has_parts
+from genprox._problem.problem import Problem, read_start, restrict
 from genprox._problem.structure import Layout, lay_out
 from genprox._problem.sums import Sum
 from genprox._run.bundle_job import BundleJob
@@ -25,7 +25,7 @@ from genprox._run.structured_job import StructuredJob
 from genprox._solvers import sizes
 from genprox._solvers.assembly import Assembly
 from genprox._solvers.solver import Solver
-from genprox._storage import runs
+from genprox._storage import runs, seeds
 from genprox._storage.contents import damaged
 from genprox._storage.state import State
 from genprox._types import Result
@@ -84,14 +84,18 @@ class BundleSolver(Solver):
             )
         is_structured = self._uses_structure() and (is_nonlinear or has_parts(problem.fun))
         needs_pins = is_structured and has_norm(problem.fun)
-        problem, region = restrict(problem, regularizers.get(self.regularizer).domain, needs_pins)
         given, layout = self.warm_start, None
         state = given if given is None or isinstance(given, State) else State.load(given)
+        is_seed = state is not None and seeds.purpose_of(state._contents) is not None
+        if state is not None and is_seed:
+            runs.check_match(state._contents, {"shape": list(problem.start.shape)})
+            problem = problem._replace(start=read_start(state.x))
+        problem, region = restrict(problem, regularizers.get(self.regularizer).domain, needs_pins)
         if is_structured:
             check_objective(problem)
-            lengths = None if state is None else runs.residual_lengths(state._contents)
+            lengths = None if state is None or is_seed else runs.residual_lengths(state._contents)
             problem, layout = lay_out(problem, region, lengths)
-        assembly = self._assemble(problem, region, layout, state)
+        assembly = self._assemble(problem, region, layout, None if is_seed else state)
         make_run, describe = partial(self._make_run, assembly), partial(self._describe, assembly)
         kind = BundleJob if assembly.setting.oracle.structure is None else StructuredJob
         job = kind(assembly.setting, make_run, describe, self.tol, state, self.checkpoint)
@@ -118,7 +122,8 @@ class BundleSolver(Solver):
         else:
             identity = self._identity(shape, kernel, count, is_differenced(problem), region)
             chosen = {"metric": metric != "auto" and metric, "bundle_size": self.bundle_size}
-            identity |= {"structure": fingerprint} | {k: v for k, v in chosen.items() if v}
+            identity |= {"structure": fingerprint, "inexact": count_inexact(problem.fun) or None}
+            identity |= {k: v for k, v in chosen.items() if v}
             runs.check_match(state._contents, identity)
             needs = runs.needs(state._contents)
             dense, groups = needs.dense, needs.groups
@@ -133,7 +138,7 @@ class BundleSolver(Solver):
         oracle = make_oracle(problem, region, self.maxfev, self.maxtime, groups, layout)
         if known is not None:
             known.attach(oracle, self.tol)
-        setting = Setting(problem.start, oracle, region, count, layout)
+        setting = Setting(problem.start, oracle, region, count, layout, count_inexact(problem.fun))
         dense_after = math.inf if metric == "limited" else sizes.dense_after(n)
         return Assembly(setting, plan, cuts, dense_after, kernel, self)
 
@@ -162,11 +167,12 @@ class BundleSolver(Solver):
         }
 
     def _describe(self, assembly: Assembly) -> dict[str, Any]:
-        start, oracle, region, count, layout = assembly.setting
+        start, oracle, region, count, layout, _ = assembly.setting
         differenced = oracle.differences is not None
         lengths = layout.parts.lengths if layout and layout.parts else {}
         return self._identity(start.shape, assembly.kernel, count, differenced, region) | {
             "structure": layout.fingerprint if layout and oracle.structure else None,
+            "inexact": assembly.setting.inexact or None,
             "residuals": [list(pair) for pair in lengths.items()],
             "metric": "dense" if assembly.sizes.dense else "limited",
             "groups": oracle.groups,

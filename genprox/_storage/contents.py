@@ -16,7 +16,7 @@ from scipy.sparse import csr_array
 EXACT = "exact/"
 # Raise this with any change to the keys under "exact/" or to their meaning. Files of another
 # revision then resume without that part, so such a change needs no migration.
-REVISION = 3
+REVISION = 4
 LARGEST_COUNT = 2**62
 LARGEST_NUMBER = 1e300
 
@@ -154,13 +154,26 @@ class Reader(Store):
         )
         target[rows] = saved
 
+    def length(self, name: str) -> int:
+        """The number of its rows, or 0 if it is missing."""
+        array = self.contents.arrays.get(self.prefix + name)
+        return 0 if array is None or not array.ndim else len(array)
+
+    def has_shape(self, name: str, shape: tuple[int, ...]) -> bool:
+        return self.holds(name) and self.contents.arrays[self.prefix + name].shape == shape
+
+    def read(
+        self, name: str, shape: Any, dtype: Any = float, positive: bool = False
+    ) -> NDArray[Any]:
+        """A new array. Its shape is checked before any memory is taken for it."""
+        self.require(self.has_shape(name, np.broadcast_shapes(shape)), name)
+        self.array(name, values := np.zeros(shape, dtype), positive=positive)
+        return values
+
     def matrix(self, name: str, shape: tuple[int, int]) -> Any:
         """A new one, dense or sparse as it was saved."""
         if not self.holds(f"{name}/entries"):
-            self.require(self.holds(name), name)
-            self.require(self.contents.arrays[self.prefix + name].shape == shape, name)
-            self.array(name, dense := np.zeros(shape))
-            return dense
+            return self.read(name, shape)
         count = self.contents.arrays[f"{self.prefix}{name}/entries"].size
         self.array(f"{name}/entries", entries := np.zeros(count))
         self.array(f"{name}/columns", columns := np.zeros(count, np.int64), below=shape[1])

@@ -13,6 +13,7 @@ LABELS = {
     "automatic_relaxation": "use of an automatic relaxation",
     "components": "number of components",
     "finite_differences": "use of finite differences",
+    "inexact": "number of Inexact oracles",
     "structure": "fingerprint of the losses, l1 weights and nonlinear constraints",
     "constraints": "fingerprint of the bounds and constraints",
 }

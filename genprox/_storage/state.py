@@ -8,7 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from genprox._storage import archive, version_1
+from genprox._storage import archive, seeds, version_1
 from genprox._storage.contents import Contents, Reader
 from genprox._storage.files import replacing
 from genprox._types import Array
@@ -44,6 +44,18 @@ class State:
     def nfev(self) -> int:
         """Calls so far, those of earlier runs included."""
         return Reader(self._contents).count("progress/calls", 0)
+
+    def for_new_constraints(self) -> Self:
+        """A state for the same function under other bounds or constraints. It keeps the cuts."""
+        return self._seed(seeds.NEW_CONSTRAINTS)
+
+    def for_new_function(self) -> Self:
+        """A state for a similar function. It keeps the point, the units and the curvature."""
+        return self._seed(seeds.NEW_FUNCTION)
+
+    def _seed(self, purpose: str) -> Self:
+        contents = seeds.seed(self._contents, purpose)
+        return type(self)(lambda: contents)
 
     def __repr__(self) -> str:
         return "<genprox.State>"
