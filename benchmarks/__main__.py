@@ -8,7 +8,7 @@ from pathlib import Path
 
 COMMANDS = [
     *["table2", "compare", "invariance", "verdicts", "cutest"],
-    *["large", "image", "scale", "structure", "regularizers", "em"],
+    *["large", "image", "scale", "structure", "decomposition", "regularizers", "em"],
 ]
 
 if __name__ == "__main__":

@@ -62,6 +62,7 @@ def test_links_lead_somewhere(page):
         ("large depots_300 --sum", "| certified | 1 |"),
         ("image --side 20", "| denoising_400 |"),
         ("structure --rows 300 --variables 200 --count 2", "| lasso | 200 |"),
+        ("decomposition --seeds 1 --largest 10 --projects 6 --vertices 20", "| Inexact |"),
         ("scale --sizes 600", "| chained_lq_600 |"),
     ],
 )
