@@ -183,6 +183,26 @@ def test_dask_equals_serial_and_sends_data_once(client, tmp_path):
     assert 6 <= os.path.getsize(log) <= 6 * 3  # A worker that steals a task needs its own copy.
 
 
+@pytest.mark.parametrize("kind", ["threads", "dask"])
+def test_requests_brackets_and_cuts_travel(request, kind):
+    def inexact(centre, x, asked):  # Local, so that it travels by value.
+        value = np.abs(x - centre).sum()
+        return (
+            value - asked.gap,
+            np.inf if value > asked.cutoff + asked.gap else value,
+            np.sign(x - centre),
+        )
+
+    parts = [genprox.Inexact(partial(inexact, centre)) for centre in np.arange(9.0).reshape(3, 3)]
+    parts.append(lambda x: genprox.Cuts([x[0] - 3, 3 - x[0]], [[1, 0, 0], [-1, 0, 0]]))
+    serial = genprox.minimize(Sum(parts), np.zeros(3))
+    with ThreadPoolExecutor(2) as threads:
+        executor = request.getfixturevalue("client") if kind == "dask" else threads
+        parallel = genprox.minimize(Sum(parts, executor), np.zeros(3))
+    assert (parallel.nfev, parallel.fun) == (serial.nfev, serial.fun)
+    assert serial.success and serial.fun == pytest.approx(18)
+
+
 def test_dask_survives_a_lost_worker(client, tmp_path):
     marker, first = str(tmp_path / "killed"), PROGRAM.blocks[0]
 
