@@ -93,6 +93,7 @@ cdef class VariableMetric(Method):
     cdef bint is_suspicious(self) noexcept nogil
     cdef bint trusts_cuts(self) noexcept nogil
     cdef int search(self) except -1
+    cdef void discount_gap(self, double promise) noexcept nogil
     cdef int again(self, double length) noexcept nogil
     cdef double step_factor(self, bint descent) noexcept nogil
     cdef int learn(self, bint descent) except -1

@@ -52,7 +52,7 @@ def test_both_save_calls():
 def test_constraints_may_come_change_and_go(make, method, regularizer):
     settings = {"method": method, "regularizer": regularizer}
     state, row = solve(LAD.oracle, **settings).state, LinearConstraint(np.ones(6), 1, 1)
-    for limits in {"bounds": Bounds(-0.3, 0.3)}, {"constraints": row}, {}:
+    for limits in {"bounds": Bounds([0.3, *[-0.3] * 5], 0.3)}, {"constraints": row}, {}:
         oracle = Recorder(LAD.oracle)
         result = solve(oracle, options={"warm_start": make(state)}, **limits, **settings)
         assert_same_minimum(result, solve(LAD.oracle, **limits))

@@ -10,6 +10,7 @@ from genprox._core.model cimport Locality
 cdef double DESCENT = 1e-3
 cdef double GOOD = 0.25
 cdef double EXACT = 0.9
+cdef double FORETOLD = 0.99
 # A null step's overshoot is its cut's error over the predicted decrease. Beyond NEAR the cut says
 # little about the centre, so t shrinks: gently, as the metric shrinks too, unless it is WILD.
 cdef double NEAR = 0.2
@@ -21,6 +22,7 @@ cdef double LEAP = 5
 cdef double RETREAT = 0.1
 # No step is more than this many times the longest descent step so far.
 cdef double FARTHEST = 1e4
+cdef double CROWDED_GAP = 0.01  # Of the predicted decrease.
 
 cdef enum:
     LARGEST_WHITENED = 2500  # Beyond, finding the axes would not hear Ctrl-C for many seconds.
@@ -107,11 +109,15 @@ cdef class VariableMetric(Method):
             self.choose_first_step()
 
     def inherit_metric(self, store, double share):
+        cdef int i
         cdef double promise = self.t * self.bundle.squared_slope()
         cdef const double[::1] diagonal
         if store.holds("metric/matrix") and self.dense_after < INFINITY:
             self.turn_dense()
             self.bundle.rows.metric.exchange(store)
+            for i in range(self.bundle.n):
+                if self.bundle.pins.holds(i):
+                    self.bundle.rows.metric.isolate(i, 0, NULL)
         elif store.holds("metric/diagonal"):
             diagonal = store.read("metric/diagonal", self.bundle.n, positive=True)
             self.bundle.rows.metric.reset(&diagonal[0])
@@ -209,13 +215,22 @@ cdef class VariableMetric(Method):
             if self.agreement > DESCENT or self.trial.slope - error > -0.5 * decrease:
                 self.t *= length
                 kind = Step.DESCENT if self.agreement > DESCENT else Step.NULL_STEP
-                # The model is made of lows, and is not to blame for a high.
-                self.agreement += self.oracle.gap / (length * decrease)
+                self.discount_gap(length * decrease)
                 return kind
             if length * decrease < 1e-3 * self.floor:
                 break
             length *= RETREAT
         return Step.SETTLED
+
+    cdef void discount_gap(self, double promise) noexcept nogil:
+        """A model that foretold an inexact oracle's low was exact, whatever the high.
+
+        Among many kinks, a step gains so little that the gap must shrink for it to show.
+        """
+        if self.balance is None and self.agreement + self.oracle.gap / promise > FORETOLD:
+            self.agreement += self.oracle.gap / promise
+        elif self.balance is not None and self.oracle.accuracy is not None:
+            self.oracle.accuracy.share = min(self.oracle.accuracy.share, CROWDED_GAP)
 
     cdef int again(self, double length) noexcept nogil:
         self.units.stop_sampling()  # The slopes would only suggest the old units again.

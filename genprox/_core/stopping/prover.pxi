@@ -160,6 +160,8 @@ cdef class Prover:
     cdef int challenge(self) except -2:
         """The method has settled: accept the point, or make the method look farther."""
         cdef VariableMetric method = self.method
+        if self.sheds_unchecked_cuts():
+            return GO_ON
         self.has_settled |= self.boldness == 1
         if self.is_proved(self.boldness > 1):
             return self.scrutinize()
@@ -169,6 +171,14 @@ cdef class Prover:
         method.t *= LENGTHENING * (1 + self.lengthenings)
         self.lengthenings += 1
         return GO_ON
+
+    cdef bint sheds_unchecked_cuts(self) noexcept nogil:
+        """Among many kinks a proof takes too long to be made twice."""
+        if not (self.is_crowded()
+                and drop_unchecked_cuts(self.method.bundle, self.certificate.unchecked)):
+            return False
+        self.start()
+        return True
 
     cdef bint is_proved(self, bint stalled) noexcept nogil:
         """After a stall, the failed search counts as evidence and a rough bound will do."""
@@ -203,6 +213,8 @@ cdef class Prover:
         cdef VariableMetric method = self.method
         cdef int verdict
         cdef double gap
+        if self.sheds_unchecked_cuts():
+            return GO_ON
         if self.is_proved(True):
             return self.scrutinize()
         if (self.boldness == 1 and not self.tolerance.is_provisional

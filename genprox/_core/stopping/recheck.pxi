@@ -5,16 +5,25 @@ from genprox._core.model cimport Bundle
 from genprox._core.qp cimport CONE
 
 
-cdef void prepare_new_proof(Method method, Tolerance tolerance, long long unchecked) noexcept:
-    """Drop those cuts and all that would call for a retrial, which the new proof then replaces."""
+cdef bint drop_unchecked_cuts(Bundle bundle, double unchecked) noexcept nogil:
+    """Those of the first evaluations, up to this number. Return whether there were any."""
+    cdef int j, size = bundle.dual.size
+    for j in range(size - 1, -1, -1):
+        if bundle.dual.simplex[j] != CONE and bundle.cuts.serials[j] <= unchecked:
+            bundle.remove(j)
+    return bundle.dual.size < size
+
+
+cdef void prepare_new_proof(Method method, Tolerance tolerance, double unchecked) noexcept:
+    """Also drop all cuts that would call for a retrial, which the new proof then replaces."""
     cdef Bundle bundle = method.bundle
     cdef int j
     cdef double farthest = NEARBY
+    drop_unchecked_cuts(bundle, unchecked)
     if isinstance(method, VariableMetric) and (<VariableMetric>method).locality.is_nonconvex:
         farthest = 0
     for j in range(bundle.dual.size - 1, -1, -1):
-        if bundle.dual.simplex[j] != CONE and (bundle.cuts.serials[j] <= unchecked
-                                               or tolerance.remoteness(bundle, j) > farthest):
+        if tolerance.remoteness(bundle, j) > farthest:
             bundle.remove(j)
     if bundle.squared_slope() > 0:
         method.t = FIRST_PROMISE * tolerance.aim / bundle.squared_slope()
