@@ -15,6 +15,7 @@ from ..measure import print_table
 from ..problems import families
 
 EXACTLY = SimpleNamespace(gap=0, cutoff=np.inf)
+LEVELS = [1e-2, 1e-3, 3e-4]  # Above the lower of the two final bounds.
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -58,8 +59,12 @@ def eigenvectors(n: int) -> None:
     print_table(["eigenvectors", "calls", "bound", "status"], rows)
 
 
-def timed_dual(company: Any, is_exact: bool, **options: Any) -> list:
-    seconds, started = 0.0, process_time()
+def timed_dual(company: Any, is_exact: bool) -> tuple[Any, np.ndarray, float]:
+    """The result, each iteration's bound and oracle seconds so far, and all seconds."""
+    seconds, started, course = 0.0, process_time(), []
+
+    def note(intermediate_result: Any) -> None:
+        course.append((intermediate_result.fun, seconds))
 
     def plant(k: int, prices: np.ndarray, request: Any = EXACTLY) -> tuple:
         nonlocal seconds
@@ -71,23 +76,24 @@ def timed_dual(company: Any, is_exact: bool, **options: Any) -> list:
     plants = [partial(plant, k) for k in range(len(company.profits))]
     dual = genprox.Sum(plants if is_exact else map(genprox.Inexact, plants))
     prices = np.zeros(company.stocks.size)
-    result = genprox.minimize(dual, prices, bounds=Bounds(0, np.inf), options=options)
-    share = f"{seconds / (process_time() - started):.1%}"
-    return [result.fun, result.nfev, f"{seconds:.1f}", share, result.status.name]
+    result = genprox.minimize(dual, prices, bounds=Bounds(0, np.inf), tol=1e-3, callback=note)
+    note(result)
+    return result, np.array(course), process_time() - started
 
 
 def knapsacks(projects: int) -> None:
     from examples.multi_knapsack import Company
 
     company = Company(plants=2, projects=projects, resources=20)
-    inexact = timed_dual(company, False, tol=1e-3)
-    rows = [
-        ["Inexact", *inexact],
-        ["exact", *timed_dual(company, True, tol=1e-3)],
-        ["exact, until it has that bound", *timed_dual(company, True, target=inexact[0])],
-    ]
-    rows = [[name, f"{bound:.1f}", *rest] for name, bound, *rest in rows]
-    print_table(["oracle", "bound", "rounds", "oracle seconds", "their share", "status"], rows)
+    runs = {"Inexact": timed_dual(company, False), "exact": timed_dual(company, True)}
+    least, rows = min(result.fun for result, _, _ in runs.values()), []
+    for name, (result, course, total) in runs.items():
+        bounds, seconds = course.T
+        times = [min(seconds[bounds <= least * (1 + gap)], default=np.nan) for gap in LEVELS]
+        cells = [f"{time:.1f}" for time in [*times, seconds[-1], total]]
+        rows.append([name, *cells, f"{result.fun:.1f}", result.nfev, result.status.name])
+    titles = [*(f"to {gap:.0e}" for gap in LEVELS), "to the end", "with the solver"]
+    print_table(["oracle", *titles, "bound", "rounds", "status"], rows)
 
 
 def run(arguments: Namespace) -> None:
