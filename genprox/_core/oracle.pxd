@@ -82,7 +82,8 @@ cdef class Structure:
 
 @cython.final
 cdef class Accuracy:
-    cdef readonly double gap, limit
+    cdef public double gap
+    cdef readonly double limit
     cdef double cutoff, finest, share, rise
     cdef bint is_convex
     cdef readonly double[::1] cutoffs

@@ -32,5 +32,7 @@ def check_subgradient(
     problem = Problem(fun, read_start(x), args, jac, None, bounds, [])
     problem, region = restrict(problem, (-math.inf, math.inf))
     oracle, centre = make_oracle(problem, region, UNLIMITED, None), problem.start.ravel()
+    if oracle.accuracy is not None:
+        oracle.accuracy.gap = 0  # Differences need exact values.
     limits = None if region is None else (region.lower, region.upper)
     return compare_with_differences(oracle, centre, samples, limits)

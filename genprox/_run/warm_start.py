@@ -66,5 +66,5 @@ class WarmStart:
         if not abs(value - saved) <= self.tol * (1 + abs(saved)) + self.gap + self.oracle.gap:
             raise ValueError(
                 f"warm_start does not match this function: it saved the value {saved!r} at a "
-                f"point where fun now gives {value!r}. Start from x0=state.x instead."
+                f"point where fun now gives {value!r}. Use state.for_new_function() instead."
             )

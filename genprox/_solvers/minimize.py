@@ -47,9 +47,9 @@ def minimize(
 
     Parameters
     ----------
-    fun : callable, Composite or Sum
+    fun : callable, Composite, Inexact or Sum
         ``fun(x, *args)`` returns the value, or (value, subgradient) if `jac` is True. A third
-        item is a primal to recover.
+        item is a primal to recover. With `jac` True it may also return `Cuts`.
     x0 : array_like
         The start. Its shape is kept for `fun` and in the result.
     args : tuple

@@ -48,6 +48,7 @@ def test_every_method_in_any_unit(method, unit):
     scaled = worst(lambda x: tuple(unit * part for part in LAD.oracle(x)), 0.5)
     result = genprox.minimize(scaled, LAD.x0, method=method)
     assert result.success and 0 <= LAD.gap(result.fun / unit) + 1e-12 < 2e-6
+    assert result.nfev < 1500
 
 
 def test_a_start_at_a_smooth_minimum():
@@ -55,13 +56,24 @@ def test_a_start_at_a_smooth_minimum():
     assert result.success and result.nfev < 20 and 1 <= result.fun < 1 + 1e-7
 
 
-def test_gaps_are_coarse_far_off_and_hopeless_points_end_early():
+def test_gaps_are_coarse_far_from_the_solution():
     requests, problem = [], collection()["maxquad"]
     result = genprox.minimize(listening(worst(problem.oracle, 0), requests), problem.x0)
     gaps = np.array([request.gap for request in requests])
     assert result.success and gaps.min() > 0
     assert np.median(gaps[:10]) > 1e6 * gaps[-1]
-    assert any(np.isfinite(request.cutoff) for request in requests)
+
+
+def test_hopeless_points_may_end_early():
+    highs = []
+
+    def hasty(x, request):
+        value, slope = LAD.oracle(x)
+        highs.append(np.inf if value > request.cutoff else value)
+        return value, highs[-1], slope
+
+    result = genprox.minimize(Inexact(hasty), LAD.x0)
+    assert result.success and LAD.gap(result.fun) < 1e-6 and np.isinf(highs).mean() > 0.1
 
 
 @pytest.mark.parametrize("limit", [{"maxfev": k} for k in (1, 2, 3, 5, 8, 20)] + [{"target": 70}])
@@ -154,7 +166,9 @@ def test_calling_asks_for_no_gap_and_passes_arguments():
     shifted = Inexact(lambda x, request, by: (x @ x - request.gap + by, x @ x + by, 2 * x))
     assert shifted([1, 2], 3)[0] == Sum([shifted])([1, 2], 3)[0] == 8
     assert genprox.minimize(shifted, [1, 2], args=3).fun == pytest.approx(3)
-    assert genprox.check_subgradient(worst(pyramid), START)
+    assert genprox.check_subgradient(
+        Inexact(lambda x, ask: (*[1 + x @ x + ask.gap * x[0]] * 2, 2 * x)), START
+    )
     assert not genprox.check_subgradient(worst(lambda x: (x @ x, x)), START)
 
 

@@ -5,7 +5,10 @@ from libc.math cimport INFINITY
 from genprox._core.base cimport dot, row_dots
 from genprox._core.oracle cimport UNKNOWN, Accuracy
 
-cdef double MISLEADING = 0.01  # Of the predicted decrease: by so much a cut may be too low.
+# Shares of the predicted decrease: by how much a cut may be too low, and the gap of a trial that
+# promises less than the tolerance.
+cdef double MISLEADING = 0.01
+cdef double WIDEST = 0.25
 
 
 cdef void set_request(Trial trial, double promise, bint may_give_up) noexcept:
@@ -14,7 +17,8 @@ cdef void set_request(Trial trial, double promise, bint may_give_up) noexcept:
     cdef Bundle bundle = trial.bundle
     cdef int j, k
     cdef double room
-    accuracy.ask(max(accuracy.share * promise, accuracy.finest))
+    accuracy.ask(min(max(accuracy.share * promise, accuracy.finest), WIDEST * promise)
+                 or accuracy.finest)
     if not may_give_up:
         return
     accuracy.cutoffs[:] = -INFINITY
@@ -25,7 +29,7 @@ cdef void set_request(Trial trial, double promise, bint may_give_up) noexcept:
         if k >= 0:
             accuracy.cutoffs[k] = max(accuracy.cutoffs[k],
                                       trial.rises[j] - bundle.cuts.errors[j])
-    room = accuracy.rise * promise
+    room = accuracy.rise * promise + bundle.penalty.weight * bundle.penalty.value
     accuracy.cutoff = bundle.centre.value + room
     for k in range(bundle.groups):
         room -= accuracy.cutoffs[k]

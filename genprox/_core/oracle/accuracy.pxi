@@ -9,10 +9,10 @@ from libc.math cimport INFINITY
 cdef double FIRST_GAP = 1e6
 # In predicted decreases: the largest gap, and the least rise of f that makes a trial hopeless.
 cdef double COARSEST = 0.2
-cdef double HOPELESS = 10
+cdef double HOPELESS = 0.5
 # The factors by which they get stricter after a cut was too low, and ease off after other trials.
 cdef double TIGHTENING = 1e4
-cdef double POSTPONING = 30
+cdef double POSTPONING = 100
 cdef double EASING = 1.05
 cdef double STRICTEST = 1e8
 cdef double MISSED = 1.5  # Times the request. Less does no harm, and may be rounding.

@@ -12,12 +12,13 @@ cdef bint review_accuracy(Method method, Tolerance tolerance, int kind) except -
     A gap that the oracle cannot close raises the aim, so the prover lengthens the step until it
     promises more than that gap. This is Kiwiel's remedy for noise.
     """
-    cdef double aim = tolerance.aim, promise = max(method.subproblem.decrease, method.floor)
+    cdef double aim = tolerance.aim
+    cdef double promise = max(method.subproblem.decrease, method.floor * method.strictness)
     if kind == Step.DESCENT:
         tolerance.accuracy.limit = tolerance.accuracy.median_miss()
     tolerance.update(method.bundle)
     if tolerance.aim > 2 * aim or kind == Step.DESCENT:
         return True
-    if method.bundle.centre.gap <= STALE_GAP * max(promise, tolerance.aim):
+    if method.bundle.centre.gap <= STALE_GAP * max(promise, OPEN_GAPS * tolerance.accuracy.limit):
         return False
     return method.sharpen_centre(promise)
