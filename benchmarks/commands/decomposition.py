@@ -47,7 +47,7 @@ def call_ratios(sizes: range, seeds: int) -> None:
         for family in families.FAMILIES
     }
     totals["all"] = sum(totals.values())
-    rows = [[name, *(f"{a / b:.2f}" for a, b in pairs)] for name, pairs in totals.items()]
+    rows = [[name, *(f"{a / b:.3f}" for a, b in pairs)] for name, pairs in totals.items()]
     print_table(["family", "worst high", "worst low", "new bound", "new data"], rows)
 
 

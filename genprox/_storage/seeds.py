@@ -12,7 +12,8 @@ NEW_CONSTRAINTS, NEW_FUNCTION = "new constraints", "new function"
 ALWAYS_KEPT = ("centre/", "progress/", "metric/")
 KEPT = {NEW_FUNCTION: ALWAYS_KEPT, NEW_CONSTRAINTS: (*ALWAYS_KEPT, "cuts/")}
 LARGEST_DECOMPOSED = 2000  # Beyond, that would take longer than learning the metric again.
-SHORT_STEP = 0.03  # Of a usual first step, where no cuts guard against a long one.
+# Shares of a usual first step: where no cuts guard it, and where a model for each group does.
+SHORT_STEP, LONG_STEP = 0.03, 3
 
 
 def purpose_of(contents: Contents) -> object:
@@ -55,4 +56,5 @@ def _tempered_metric(store: Reader, n: int) -> dict[str, NDArray[Any]]:
 def hand_down(contents: Contents, run: Run) -> None:
     """To a run that has just started."""
     has_cuts = purpose_of(contents) == NEW_CONSTRAINTS
-    run.inherit(Reader(contents), has_cuts, 1 if has_cuts else SHORT_STEP)
+    guarded = LONG_STEP if run.method.oracle.groups > 1 else 1
+    run.inherit(Reader(contents), has_cuts, guarded if has_cuts else SHORT_STEP)
