@@ -15,17 +15,23 @@ from genprox._problem.sums import Round, Sum
 from genprox._problem.vector_differences import VectorDifferences
 from genprox._types import Array, Function
 
+PARTS = (Composite, L1Norm)
+
 
 def components_of(fun: Function) -> tuple[Function, ...]:
     return fun.components if isinstance(fun, Sum) else (fun,)
 
 
 def has_parts(fun: Function) -> bool:
-    return any(isinstance(part, Composite | L1Norm) for part in components_of(fun))
+    if isinstance(fun, Sum):
+        return any(isinstance(part, PARTS) for part in fun.components)
+    return isinstance(fun, PARTS)
 
 
 def count_inexact(fun: Function) -> int:
-    return sum(isinstance(part, Inexact) for part in components_of(fun))
+    if isinstance(fun, Sum):
+        return sum(isinstance(part, Inexact) for part in fun.components)
+    return int(isinstance(fun, Inexact))
 
 
 def has_norm(fun: Function) -> bool:
