@@ -3,13 +3,19 @@
 import math
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from importlib import import_module
 from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from genprox._core.base import probe_pattern
 from genprox._types import Array, Function
+
+AGREEMENT = 1e-9
+BATCH = 2**19  # Numbers in the unit vectors, or in their images, that JAX handles at once.
+NO_SUCH_MODE = (TypeError, ValueError, NotImplementedError)
 
 
 def _library(name: str) -> Any:
@@ -55,6 +61,15 @@ def _plain(tensor: Any) -> Array:
     return np.asarray(tensor.detach().to_dense().resolve_conj().resolve_neg().numpy())
 
 
+def _agrees(jacobian: Array, pull_back: Callable[[Array], Array]) -> bool:
+    """With one reverse pass. A shortcut may silently lose a path, or meet a second derivative."""
+    weights = 1.5 + probe_pattern(len(jacobian))
+    if not np.isfinite(jacobian).all():
+        return False
+    error = np.abs(weights @ jacobian - pull_back(weights))
+    return not (error > AGREEMENT * (weights @ np.abs(jacobian))).any()
+
+
 def torch_oracle(fun: Function) -> Function:
     torch = _library("torch")
 
@@ -90,14 +105,33 @@ def torch_vector(fun: Function) -> tuple[Function, Function]:
         return values.reshape(-1)
 
     def by_rows(values: Any, leaf: Any) -> Array:
-        rows = [torch.autograd.grad(value, leaf, retain_graph=True)[0] for value in values]
-        return np.array([_plain(row).ravel() for row in rows])
+        rows = np.empty((values.numel(), leaf.numel()))
+        for i in range(len(rows)):
+            rows[i] = pull_back(values, leaf, np.eye(1, len(rows), i)[0])
+        return rows
 
-    def by_columns(values: Any, leaf: Any) -> Array:
+    def pull_back(values: Any, leaf: Any, weights: Array) -> Array:
+        (row,) = torch.autograd.grad(values, leaf, torch.tensor(weights), retain_graph=True)
+        return _plain(row).ravel()
+
+    def by_transposing(values: Any, leaf: Any) -> Array:
         """Jᵀu is linear in u, and its own Jacobian has a row for each variable."""
         weights = torch.zeros_like(values, requires_grad=True)
         (product,) = torch.autograd.grad(values, leaf, weights, create_graph=True)
         return by_rows(product.reshape(-1), weights).T
+
+    def by_forward_mode(x: Array, args: tuple[Any, ...]) -> Array:
+        forward, columns = torch.autograd.forward_ad, []
+        for i in range(x.size):
+            with forward.dual_level():
+                unit = torch.tensor(np.eye(1, x.size, i).reshape(x.shape))
+                tangent = forward.unpack_dual(
+                    vector(forward.make_dual(torch.tensor(x), unit), args)
+                )
+                if tangent.tangent is None:
+                    raise RuntimeError("it has no forward mode")
+                columns.append(_plain(tangent.tangent))
+        return np.column_stack(columns)
 
     def jacobian(x: Array, *args: Any) -> Array:
         with torch.inference_mode(False), torch.enable_grad():
@@ -106,11 +140,28 @@ def torch_vector(fun: Function) -> tuple[Function, Function]:
             if not values.requires_grad:
                 raise ValueError("a vector's value is detached from x, so it has no Jacobian")
             if values.numel() > 2 * x.size:
-                with suppress(RuntimeError):  # Some operations cannot be differentiated twice.
-                    return by_columns(values, leaf)
+                for way in partial(by_transposing, values, leaf), partial(by_forward_mode, x, args):
+                    with suppress(RuntimeError):  # Some operations have only the reverse mode.
+                        if _agrees(found := way(), partial(pull_back, values, leaf)):
+                            return found
             return by_rows(values, leaf)
 
     return lambda x, *args: _plain(vector(torch.tensor(x), args)), jacobian
+
+
+def _jax_images(jax: Any, linear: Function, shape: tuple[int, ...], width: int) -> Array:
+    """Row i is the image of unit vector i. In batches, since all of them would make a square."""
+    count = math.prod(shape)
+    rows, batch = np.empty((count, width)), min(count, max(BATCH // max(count, width), 1))
+    for first in range(0, count, batch):
+        first = min(first, count - batch)  # Batches of one size are compiled once.
+        units = jax.numpy.asarray(np.eye(batch, count, first).reshape(batch, *shape))
+        rows[first : first + batch] = np.reshape(jax.vmap(linear)(units), (batch, width))
+    return rows
+
+
+def _jax_forward(jax: Any, function: Function, point: Any, m: int) -> Array:
+    return _jax_images(jax, lambda v: jax.jvp(function, (point,), (v,))[1], point.shape, m).T
 
 
 def jax_oracle(fun: Function) -> Function:
@@ -128,7 +179,14 @@ def jax_oracle(fun: Function) -> Function:
     differentiated = jax.value_and_grad(scalar)
 
     def oracle(x: Array, *args: Any) -> tuple[float, Array]:
-        value, gradient = differentiated(jax.numpy.asarray(x), *args)
+        point = jax.numpy.asarray(x)
+        try:
+            value, gradient = differentiated(point, *args)
+        except NO_SUCH_MODE as error:
+            if "reverse-mode" not in str(error).lower():
+                raise
+            value = scalar(point, *args)
+            gradient = _jax_forward(jax, lambda y: scalar(y, *args), point, 1).reshape(x.shape)
         return float(value), np.asarray(gradient)
 
     return oracle
@@ -145,10 +203,29 @@ def jax_vector(fun: Function) -> tuple[Function, Function]:
         return values.reshape(-1)
 
     def jacobian(x: Array, *args: Any) -> Array:
-        if vector(x, *args).size > 2 * x.size:
-            with suppress(TypeError):  # A custom_vjp has no forward mode.
-                return np.asarray(jax.jacfwd(vector)(x, *args)).reshape(-1, x.size)
-        return np.asarray(jax.jacrev(vector)(x, *args)).reshape(-1, x.size)
+        point, m = jax.numpy.asarray(x), vector(x, *args).size
+
+        def function(y: Any) -> Any:
+            return vector(y, *args)
+
+        is_tall = m > 2 * x.size
+        if is_tall:
+            with suppress(*NO_SUCH_MODE):  # A custom_vjp has no forward mode.
+                return _jax_forward(jax, function, point, m)
+        try:
+            pull_back = jax.vjp(function, point)[1]
+            pull_back(jax.numpy.zeros(m))
+        except NO_SUCH_MODE:  # A while_loop has no reverse mode.
+            if is_tall:
+                raise
+            return _jax_forward(jax, function, point, m)
+        if is_tall:
+            with suppress(*NO_SUCH_MODE):
+                push = jax.vjp(lambda u: pull_back(u)[0], jax.numpy.zeros(m))[1]
+                found = _jax_images(jax, lambda v: push(v)[0], x.shape, m).T
+                if _agrees(found, lambda u: np.ravel(pull_back(jax.numpy.asarray(u))[0])):
+                    return found
+        return _jax_images(jax, lambda u: pull_back(u)[0], (m,), x.size)
 
     return vector, jacobian
 

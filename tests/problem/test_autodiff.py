@@ -7,6 +7,7 @@ import scipy.optimize
 
 import genprox
 from benchmarks.problems.variants import l1_fit_optimum
+from genprox._problem.autodiff import AUTODIFF
 from tests.support import optional
 
 RNG = np.random.default_rng(0)
@@ -140,3 +141,52 @@ def test_scipy_drops_the_name_of_the_library():
     solver = genprox.VariableMetricBundle()
     with pytest.raises(TypeError, match="Call genprox.minimize instead"):
         scipy.optimize.minimize(lambda x: torch.abs(x).sum(), [1.0], jac="torch", method=solver)
+
+
+def test_torch_jacobians_through_operations_with_only_a_first_derivative():
+    torch = optional("torch")
+
+    class Exp(torch.autograd.Function):
+        @staticmethod
+        def forward(ctx, z):
+            ctx.save_for_backward(value := z.exp())
+            return value
+
+        @staticmethod
+        @torch.autograd.function.once_differentiable
+        def backward(ctx, weights):
+            return weights * ctx.saved_tensors[0]
+
+    t, x = torch.linspace(0, 4, 30, dtype=torch.float64), np.array([1.8, 1.1])
+    for model in (
+        lambda x: x[0] * Exp.apply(-x[1] * t) + x[1],
+        lambda x: x[0] * torch.sinc(x[1] * t),
+    ):
+        expected = torch.autograd.functional.jacobian(model, torch.tensor(x))
+        np.testing.assert_allclose(AUTODIFF["torch"].vector(model)[1](x), expected, atol=1e-13)
+
+
+@pytest.mark.parametrize(("m", "n"), [(3, 3), (1500, 2), (2, 1500)])
+@pytest.mark.parametrize("mode", ["both", "forward", "reverse", "nonlinear reverse"])
+def test_jax_jacobians_in_whichever_mode_there_is(mode, m, n):
+    jax = optional("jax")
+    jax.config.update("jax_enable_x64", True)
+    exp, design = jax.numpy.exp, np.random.default_rng(0).normal(size=(m, n)) / n
+    if mode == "forward":
+
+        def exp(z):
+            return jax.lax.while_loop(lambda v: v[0] < 1, lambda v: (1, jax.numpy.exp(z)), (0, z))[
+                1
+            ]
+
+    elif mode != "both":
+        exp, most = jax.custom_vjp(exp), np.inf if mode == "reverse" else 1
+        exp.defvjp(
+            lambda z: (jax.numpy.exp(z),) * 2,
+            lambda value, u: (value * (u if most > 1 else jax.numpy.clip(u, -most, most)),),
+        )
+    x = np.ones(n)
+    expected = np.exp(design @ x)[:, None] * design
+    np.testing.assert_allclose(AUTODIFF["jax"].vector(lambda x: exp(design @ x))[1](x), expected)
+    slope = AUTODIFF["jax"].oracle(lambda x: exp(design @ x).sum())(x)[1]
+    np.testing.assert_allclose(slope, expected.sum(axis=0), atol=1e-12)
