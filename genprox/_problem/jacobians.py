@@ -24,7 +24,7 @@ def read_jacobian(given: Any, m: int, n: int, name: str) -> Matrix:
     if given.shape != (m, n):
         raise ValueError(f"the {name} has shape {given.shape}, not {(m, n)}")
     if is_operator:
-        given = np.array([given.T @ np.eye(1, m, i)[0] for i in range(m)]).reshape(m, n)
+        given = real_array(_entries(given, m, n), name)
     if not is_sparse:
         return np.ascontiguousarray(given, dtype=float)
     if np.iscomplexobj(given):
@@ -33,6 +33,22 @@ def read_jacobian(given: Any, m: int, n: int, name: str) -> Matrix:
     matrix.check_format(full_check=True)  # The core trusts its indices.
     matrix.sum_duplicates()
     return matrix
+
+
+def _entries(operator: Any, m: int, n: int) -> Any:
+    """By the fewer products, unless the operator only has those of the other kind."""
+
+    def by_columns() -> Any:
+        return np.column_stack([operator @ np.eye(1, n, i)[0] for i in range(n)])
+
+    def by_rows() -> Any:
+        return np.vstack([operator.T @ np.eye(1, m, i)[0] for i in range(m)])
+
+    first, second = (by_columns, by_rows) if n <= m else (by_rows, by_columns)
+    try:
+        return first()
+    except (NotImplementedError, TypeError):
+        return second()
 
 
 def is_usable(matrix: Matrix) -> bool:

@@ -8,6 +8,7 @@ import pytest
 import scipy.optimize
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, linprog
+from scipy.sparse.linalg import LinearOperator
 
 import genprox
 from benchmarks.problems.structured import least_loss, regression, with_timestamp
@@ -226,3 +227,19 @@ def test_bad_input_is_named(make, message):
 def test_the_jacobian_belongs_to_the_composite():
     with pytest.raises(ValueError, match="takes its own jac"):
         genprox.minimize(fit(), np.zeros(4), jac=lambda x: DESIGN)
+
+
+@pytest.mark.parametrize("shape", [(300, 4), (4, 60)])
+@pytest.mark.parametrize("has_transpose", [True, False])
+def test_an_operator_is_read_by_the_fewer_products(shape, has_transpose):
+    design, products = np.random.default_rng(0).normal(size=shape), []
+    operator = LinearOperator(
+        shape,
+        lambda v: products.append(None) or design @ v,
+        (lambda u: products.append(None) or design.T @ u) if has_transpose else None,
+        dtype=float,
+    )
+    x = np.ones(shape[1])
+    slope = Composite(lambda x: design @ x, "l1", lambda x: operator)(x)[1]
+    np.testing.assert_allclose(slope, np.sign(design @ x) @ design)
+    assert len(products) == (min(shape) if has_transpose else shape[1])
