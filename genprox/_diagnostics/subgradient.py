@@ -65,8 +65,8 @@ class _Probe:
     def measure(self, i: int, grain: float) -> tuple[float, float]:
         """The range of slopes along coordinate i, from steps that beat rounding.
 
-        A range from a longer step overrules the first one if it is narrow and fits the claim,
-        since f may be noisier than its size suggests.
+        A range from a longer step overrules the first one if it is narrow and fits the claim, or
+        comes far closer to it, since f may be noisier than its size suggests.
         """
         first, claim = None, self.claim(i)
         for share in STEPS:
@@ -77,9 +77,12 @@ class _Probe:
                 continue
             low, high = min(slopes) - noise - SLACK * size, max(slopes) + noise + SLACK * size
             first = first or (low, high)
-            narrow = high - low < abs(claim - (first[0] + first[1]) / 2)
+            miss = abs(claim - (first[0] + first[1]) / 2)
+            narrow = high - low < miss
             if low <= claim <= high and (share <= STEPS[0] or narrow or first == (low, high)):
                 return low, high
+            if max(abs(low - claim), abs(high - claim)) < miss / 10:
+                return min(low, claim), max(high, claim)
         return first or (-math.inf, math.inf)
 
     def _one_sided(self, i: int, step: float) -> list[float]:
