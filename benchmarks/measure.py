@@ -12,6 +12,9 @@ import genprox
 from . import nudge
 from .problems import Problem
 
+LARGEST_GAP = 5e-5
+OPTIMUM_ERROR = 2e-7  # Some optima are on record to seven digits.
+
 
 @dataclass
 class Measurement:
@@ -33,7 +36,11 @@ class Measurement:
 
     @property
     def false_success(self) -> bool:
-        return bool(self.result.success and self.problem.convex and self.gap > 1e-4)
+        """Farther from a convex minimum than the certificate's gap, or than any success may be."""
+        if not (self.result.success and self.problem.convex):
+            return False
+        proved = self.problem.gap(self.problem.optimum + self.result.certificate.gap)
+        return bool(self.gap > min(proved, LARGEST_GAP) + OPTIMUM_ERROR)
 
 
 def measure(

@@ -21,7 +21,7 @@ import numpy as np
 from scipy.sparse import issparse
 
 import genprox
-from genprox._core.evaluation import Bracket, SparseSubgradient
+from genprox._core.evaluation import Bracket, SparseSubgradient, is_masked
 from genprox._problem import oracles
 from genprox._problem.differences import FiniteDifferences
 from genprox._problem.structure import Layout
@@ -47,6 +47,8 @@ def slope(given: Any) -> Any:
     if isinstance(given, SparseSubgradient):
         factors = _factors(seed, int(np.prod(given.shape)))
         given.values = given.values * factors.take(given.positions, mode="clip")
+        return given
+    if is_masked(given):
         return given
     try:
         array = np.asarray(given.toarray() if issparse(given) else given)

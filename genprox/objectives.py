@@ -32,7 +32,7 @@ class ConstantModulus:
         check_between("q", q, 0)
 
     def __call__(self, x: ArrayLike) -> tuple[float, Array]:
-        x = np.asarray(x, dtype=float)
+        x = real_array(x, "point x")
         if x.shape != self.a.shape[1:]:
             raise ValueError(f"x has shape {x.shape}, but a has {self.a.shape[1]} columns")
         with np.errstate(over="ignore", invalid="ignore"):  # The solvers retreat from inf and NaN.

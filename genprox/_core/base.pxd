@@ -6,15 +6,16 @@ cdef enum:
 
 
 cdef struct Tuning:  # tuning.py has the values and their reasons.
-    double good, exact, first_step, farthest, retreat, negligible, growth, grouped_growth, leap
-    double near, gently, wild, lengthening, many_kinks, few_variables, lately, very_many, laxity
-    double stretch, rate, fading, chance, least_curvature, surprise, smooth_surprise, same_piece
-    double sheer, dilation, extreme, first_slack, vanished, tame_move, flung, row_energy
-    double overshoot_margin, memory, suspicious, ramp, extras_share, sudden, lopsided, aligned
-    double solved, first_weight, weight_margin, weight_fall, fair, meagre, ceiling, stiffening
-    double softness, coarsest, misleading, open_gaps, easing, rough, misjudged, headroom, escalation
-    double patient_share, settled_share, tighter, crawl, nearby, probe, remnant, first_prediction
-    double detour, far_along, cubic, held_back, deviations, slack
+    double good, exact, first_step, overreach, blind_step, farthest, retreat, negligible, growth
+    double grouped_growth, leap, near, gently, wild, lengthening, many_kinks, few_variables, lately
+    double very_many, laxity, stretch, rate, fading, chance, least_curvature, surprise
+    double smooth_surprise, same_piece, sheer, dilation, extreme, first_slack, vanished, tame_move
+    double flung, row_energy, overshoot_margin, memory, suspicious, ramp, extras_share, sudden
+    double lopsided, aligned, solved, first_weight, weight_margin, weight_fall, fair, meagre
+    double ceiling, stiffening, softness, coarsest, misleading, open_gaps, easing, fine, rough
+    double misjudged, headroom, escalation, patient_share, settled_share, tighter, crawl, nearby
+    double probe, remnant, first_prediction, detour, far_along, cubic, held_back, step_balance
+    double deviations, sidestep, slack
     int lengthenings, batch, samples, misses, looks, patience, long_run, probed_kinks, spare_trials
     int probes, valley_probes, slopes, retried_cuts
     bint correction, clipping
@@ -67,7 +68,7 @@ cdef class Clock:
     cdef double deadline, work
 
     cpdef int check(self) except -1
-    cdef int spend(self, double work) except -1
+    cpdef int spend(self, double work) except -1
 
 
 # Short vectors stay inline, where a call of the BLAS would cost more than the arithmetic.

@@ -45,11 +45,12 @@ cdef class Merit:
     cdef Scaling scaling
     cdef readonly double[::1] norm
     cdef int n
-    cdef double tol, softness
+    cdef double tol, softness, share
     cdef bint is_differenced
     cdef double[::1] multipliers, frozen, least_sizes, sizes
 
     cdef bint complete(self, Evaluation answer) except -1
+    cdef Reading read_constraints(self, const double[::1] y, long long serial)
     cdef double assess(self, Reading reading, double* subgradient) noexcept
     cdef void soften(self, const double* multipliers, double softness) noexcept nogil
     cdef double softened(self, Reading reading, double value) noexcept nogil
@@ -72,6 +73,7 @@ cdef class Incumbent:
 
     cpdef void reset(self, const double[::1] point, double value) noexcept
     cdef void offer(self, Evaluation answer, bint is_objective) noexcept nogil
+    cdef void fall_back(self, Evaluation centre, Merit merit) noexcept
     cdef void offer_reading(self, Reading reading, Merit merit) noexcept
 
 

@@ -8,6 +8,8 @@ from genprox._core.base import Arena, Clock
 from genprox._core.terms import Terms
 from genprox._types import Array
 
+def is_masked(given: Any) -> bool: ...
+def refuse_masked(given: Any, name: str) -> None: ...
 def real_array(given: object, name: str) -> Array: ...
 def first_not_finite(vector: Array) -> int | None: ...
 def read_value(value: object, name: str = ...) -> float: ...
@@ -33,6 +35,7 @@ class Accuracy:
     def __init__(self, is_convex: bool) -> None: ...
 
 class Reading:
+    jacobian: Any
     point: memoryview
     storage: memoryview
     objective: float
@@ -90,7 +93,7 @@ class Oracle:
         args: tuple[Any, ...],
         x0: Array,
         max_calls: int,
-        max_time: float,
+        clock: Clock,
         groups: int = 1,
     ) -> None: ...
     def __call__(self, y: Array) -> tuple[float, Array | None]: ...
@@ -105,7 +108,7 @@ class SumOracle(Oracle):
         fun: Callable[[Array], list[Any]],
         x0: Array,
         max_calls: int,
-        max_time: float,
+        clock: Clock,
         members: Sequence[int],
         groups: int,
         is_sum: bool = True,

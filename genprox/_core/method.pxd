@@ -55,6 +55,7 @@ cdef class Method:
     cdef int evaluate_start(self, const double* x0) except -1
     cdef int start_at(self, Evaluation answer) except -1
     cdef void choose_first_step(self, bint with_new_units) noexcept
+    cdef double way_to_zero(self) noexcept
     cdef int iterate(self) except -1
     cdef bint sharpen_centre(self, double predicted) except -1
     cdef int take_serious_step(self) except -1
@@ -63,6 +64,10 @@ cdef class Method:
     cdef int move_anchor(self, double decrease) except -1
     cdef void soften(self, double softness, bint with_idle) noexcept
     cdef void relax(self) noexcept
+
+
+cdef enum:
+    WALLED = 9  # No trial was finite, but the model has changed. It is no StepKind or Attempt.
 
 
 cdef class VariableMetric(Method):
@@ -75,10 +80,15 @@ cdef class VariableMetric(Method):
     cdef public bint is_wary
     cdef readonly bint is_smooth, is_polishing
     cdef double length, agreement, longest, dense_after
+    cdef int near_edge
+    cdef bint has_edge_cut
 
     cdef int find_direction(self) except -1
     cdef int solve(self) except -1
     cdef int search(self) except -1
+    cdef int cut_at_edge(self) except -1
+    cdef int find_finite_trial(self, double decrease) except -1
+    cdef bint revise_units(self) noexcept
     cdef const double* measure_secant(self, bint is_serious) noexcept
     cdef int learn(self, const double* slope, bint is_serious) except -1
     cdef void learn_curvature(self) noexcept
@@ -88,6 +98,8 @@ cdef class VariableMetric(Method):
 
     cdef int anticipate(self, double decrease) except -1
     cdef bint correct(self, double decrease) except -1
+    cdef int meet_edge(self, double decrease) except -1
+    cdef void keep_cuts(self) noexcept
     cdef bint loses_variables(self) noexcept
     cdef void observe(self, double predicted) noexcept
     cdef bint admits(self) noexcept
@@ -96,7 +108,7 @@ cdef class VariableMetric(Method):
     cdef const double* steepness_at(self, Evaluation answer) noexcept
     cdef bint is_feasible(self) noexcept
     cdef bint has_landed(self) noexcept
-    cdef bint stiffen(self) noexcept
+    cdef bint stiffen(self, double unseen) noexcept
     cdef void entrench(self, double factor) noexcept
 
     cdef void start_afresh(self, bint with_new_units) noexcept

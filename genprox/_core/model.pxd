@@ -19,10 +19,14 @@ cdef class Polyhedron:
     cdef double domain_lower, domain_upper
     cdef const double[::1] units
     cdef object project
+    cdef unsigned char[::1] is_open
 
     cdef double least(self, int i, double x) noexcept nogil
     cdef double most(self, int i, double x) noexcept nogil
     cdef double slack(self, int constraint, const double* x) noexcept nogil
+    cdef double room(self, int constraint, const double* x) noexcept nogil
+    cdef double rounding(self, int constraint, const double* x) noexcept nogil
+    cdef bint lands(self, const double* x, const double* y, bint opens) noexcept nogil
     cdef void normal(self, int constraint, double* a) noexcept nogil
     cdef int violated_side(self, int row, const double* x, const double* y, double share,
                            double* distance) noexcept nogil
@@ -224,6 +228,12 @@ cdef class Bundle:
     cdef int vacant_row(self, int each_step) except -1
 
 
+cdef enum Attempt:
+    FINITE
+    NOT_FINITE
+    NO_POINT
+
+
 @cython.final
 cdef class Trial:
     cdef Oracle oracle
@@ -232,13 +242,16 @@ cdef class Trial:
     cdef Bundle bundle
     cdef double[::1] point, step, penalty_slope, rises
     cdef double gain, slope, error, penalty_error
-    cdef bint blocked, is_finite
+    cdef double noise
+    cdef bint blocked, is_finite, is_spurious
 
     cdef bint place(self, const double* direction, double length) except -1
     cdef bint jump(self, const double* y, double predicted=*) except -1
     cdef bint evaluate(self, const double* direction, double predicted=*) except -1
+    cdef int attempt(self, const double* direction, double* length, double decrease) except -1
     cdef bint back_off(self, const double* direction, double* length, double decrease) except -1
-    cdef bint measure(self, const double* direction) except -1
+    cdef bint measure(self, const double* direction, double predicted) except -1
+    cdef bint is_noise(self) except -1
 
 
 @cython.final
@@ -266,6 +279,7 @@ cdef enum:  # What stands for the piece of a row that is none.
     PATTERN = -3
 
 cdef enum:
+    GUESSED = -1  # The serial number of a cut that no evaluation has given.
     NO_SLOT = -1
 
 

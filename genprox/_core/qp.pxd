@@ -19,7 +19,7 @@ cdef class DualProblem:
     cdef readonly int capacity
     cdef public int size, simplices
     cdef Arena arena
-    cdef Clock clock
+    cdef public Clock clock
     cdef readonly double[:, ::1] gram
     cdef readonly double[::1] linear, weights
     cdef readonly int[::1] simplex

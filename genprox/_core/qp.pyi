@@ -1,4 +1,7 @@
+from genprox._core.base import Clock
+
 class DualProblem:
+    clock: Clock
     capacity: int
     simplices: int
     size: int

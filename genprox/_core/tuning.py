@@ -26,6 +26,8 @@ class Tuning:
     good: float = 0.25  # The agreement from which the model has held, and t grows.
     exact: float = 0.9  # The agreement from which the model was f itself, and t leaps.
     first_step: float = 0.8  # Of ‖x0‖. At 1, a symmetric f's first step ends on its saddle.
+    overreach: float = guard(30.0, inf)  # Of the way to f = 0. A larger ‖x0‖ only shows an origin.
+    blind_step: float = 0.3  # Of that way, from x0 = 0. A dual's minimum is seldom as low as 0.
     farthest: float = guard(100.0, inf)  # A trial's length, in longest serious steps.
     retreat: float = 0.1  # What is left of a step, of t or of λ that has proved too large.
     negligible: float = 1e-3  # A share of a decrease that is as good as none. More is serious.
@@ -45,8 +47,8 @@ class Tuning:
 
     many_kinks: float = guard(8.0, inf)  # Cuts in use, from which secants mislead.
     few_variables: float = 200  # With fewer, secants learn the kinks, and more cuts are needed.
-    lately: float = 0.1  # The share of the run that the lag remembers.
-    very_many: float = guard(4000.0, inf)  # Variables at which no dense metric will repair t.
+    lately: float = 0.1  # The share of the run, or of its way, that counts as recent.
+    very_many: float = guard(4000.0, inf)  # Variables at which no dense metric will come to help.
     laxity: float = guard(0.03, 0.0)  # Of the decrease. The next cut is off by far more anyway.
     batch: int = 10  # Steps between changes of the metric, each of which rebuilds the QP.
     stretch: float = 1.3  # Of a dense metric along each step, to balance its dilations.
@@ -104,6 +106,7 @@ class Tuning:
 
     # Termination.
 
+    fine: float = 1e-5  # Of the way travelled: what f does over this is its scale near 0.
     rough: float = 5e-5  # The largest relative gap that the weaker certificate may leave.
     misjudged: float = 1e3  # The factor by which the guessed scale of f or of x may be too small.
     headroom: float = 0.3  # Of the rough gap, for a trial's prediction. Rounding gets its square.
@@ -114,7 +117,7 @@ class Tuning:
     settled_share: float = 0.05  # The same once the model itself predicts no progress.
     tighter: float = 0.7  # A stall that does not shrink the proved gap so far is a setback.
     long_run: int = 500  # Evaluations. A shorter run is never given up for its length.
-    crawl: float = guard(30.0, 0.0)  # Aims. A third of a long run that gains less is not repeated.
+    crawl: float = guard(10.0, 0.0)  # Aims. A third of a long run that gains less is not repeated.
     nearby: float = 0.3  # Of the reach. A cut from farther off may cancel a real slope.
     probe: float = 1e-3  # Of the reach: long enough to show curvature above the tolerance.
     remnant: float = 0.03  # Slopes, or a probing pattern, that have fallen to this share are gone.
@@ -147,7 +150,7 @@ class Tuning:
 
     # Finite differences.
 
-    step_balance: float = 0.15  # A step changes f by this share of √(its noise · its terms).
+    step_balance: float = 2e-9  # Of f's terms, what a step changes it by: a little below √ε.
     deviations: float = 30  # Of the noise. A step that changes f by less shows no slope.
     kink: float = 1e-4  # A second difference above this share of the first marks a kink.
     sidestep: float = 30  # Steps from such a point to the one that is differenced in its place.

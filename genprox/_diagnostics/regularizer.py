@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from genprox._core.base import Clock
 from genprox._core.evaluation import Oracle
 from genprox._diagnostics.check import Check
 from genprox._diagnostics.subgradient import compare_with_differences
@@ -59,6 +60,6 @@ def _faults(psi: Psi, x: Array, y: Array) -> Iterator[tuple[str, str]]:
         coarse, fine = (abs(value(*pair) - together) / step for step, pair in pairs.items())
         if not fine <= STEEPENING * coarse + 1e-5 * np.abs(x).sum():
             yield "Lipschitz continuity", "the slope grows without bound as y approaches x"
-    oracle = Oracle(partial(psi, x), None, (), y, sys.maxsize, np.inf)
+    oracle = Oracle(partial(psi, x), None, (), y, sys.maxsize, Clock())
     if not (outcome := compare_with_differences(oracle, y.ravel(), samples=0)):
         yield "subgradient", f"the coordinates {list(outcome.coordinates)} are wrong"

@@ -5,6 +5,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from genprox._core.base import Clock
 from genprox._diagnostics.check import Check
 from genprox._diagnostics.subgradient import compare_with_differences
 from genprox._problem.oracles import UNLIMITED, make_oracle
@@ -30,8 +31,8 @@ def check_subgradient(
     if not jac:
         raise ValueError("there is no subgradient to check: jac must be True or a callable")
     problem = Problem(fun, read_start(x), args, jac, None, bounds, [])
-    problem, region = restrict(problem, (-math.inf, math.inf))
-    oracle, centre = make_oracle(problem, region, UNLIMITED, None), problem.start.ravel()
+    problem, region = restrict(problem, (-math.inf, math.inf), Clock())
+    oracle, centre = make_oracle(problem, region, UNLIMITED, Clock()), problem.start.ravel()
     if oracle.accuracy is not None:
         oracle.accuracy.gap = 0  # Differences need exact values.
     limits = None if region is None else (region.lower, region.upper)

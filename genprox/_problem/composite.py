@@ -42,10 +42,14 @@ class Quantile:
 
 @dataclass
 class Linearization:
-    """`jacobian` is None where it is left to differences, or where the vector is not finite."""
+    """`jacobian` is None where it is left to differences, or where the vector is not finite.
+
+    `noise` is what differences have found in each entry.
+    """
 
     vector: Array
     jacobian: Matrix | None
+    noise: Array | None = None
 
 
 class Composite:
@@ -94,6 +98,16 @@ class Composite:
         return isinstance(self.loss, str) and isinstance(LOSSES[self.loss](np.ones(1)), Maximum)
 
     def _linearize(self, x: Array, *args: Any) -> Linearization:
+        vector, jacobian = self._call(x, args)
+        if self._is_differenced() or not np.isfinite(vector).all():
+            return Linearization(vector, None)
+        return Linearization(vector, read_jacobian(jacobian(), vector.size, x.size, "Jacobian"))
+
+    def _vector(self, x: Array, *args: Any) -> Array:
+        return self._call(x, args)[0]
+
+    def _call(self, x: Array, args: tuple[Any, ...]) -> tuple[Array, Callable[[], Any]]:
+        """The vector, and a way to get the user's Jacobian."""
         fun, jac = self.fun, self.jac
         if isinstance(jac, str) and jac in AUTODIFF:
             fun, jac = AUTODIFF[jac].vector(fun)
@@ -110,13 +124,10 @@ class Composite:
         vector = real_array(answer, "vector of a Composite").ravel()
         if vector.size == 0:
             raise ValueError("the vector of a Composite is empty")
-        if self._is_differenced() or not np.isfinite(vector).all():
-            return Linearization(vector, None)
-        given = jac(x.copy(), *args) if callable(jac) else given
-        return Linearization(vector, read_jacobian(given, vector.size, x.size, "Jacobian"))
+        return vector, lambda: jac(x.copy(), *args) if callable(jac) else given
 
     def _vector_at(self, shape: tuple[int, ...], size: int, args: Any, x: Array) -> Array:
-        return of_length(self._linearize(x.reshape(shape), *args).vector, size)
+        return of_length(self._vector(x.reshape(shape), *args), size)
 
     def _loss(self, size: int) -> Loss:
         weights = np.ones(1) if self.weights is None else self.weights

@@ -9,7 +9,7 @@ from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, Optimi
 from scipy.sparse import csr_array, issparse
 
 from genprox._arguments import check_callable, check_choice, signature
-from genprox._core.evaluation import real_array
+from genprox._core.evaluation import real_array, refuse_masked
 from genprox._problem.autodiff import AUTODIFF
 from genprox._types import Array, Function
 
@@ -23,19 +23,25 @@ class Linear(NamedTuple):
 
 
 class Nonlinear(NamedTuple):
-    """The limits are broadcast once `fun` has shown how many values it has."""
+    """The limits are broadcast once `fun` has shown how many values it has.
+
+    The last two are the user's settings for differences, or None.
+    """
 
     fun: Function
     jac: Function | None
     args: tuple[Any, ...]
     lower: Any
     upper: Any
+    relative_steps: Array | None = None
+    sparsity: Any = None
 
 
 def read_limits(lower: Any, upper: Any, shape: tuple[int, ...], name: str) -> tuple[Array, Array]:
     """Flat limits from scalars, flat arrays or arrays that broadcast to `shape`."""
     size, flat = int(np.prod(shape)), []
     for given, missing in (lower, -np.inf), (upper, np.inf):
+        refuse_masked(given, f"limits of {name}")
         entries = np.asarray(given)
         if entries.dtype == object:
             entries = np.reshape([_number(e, missing) for e in entries.flat], entries.shape)
@@ -67,7 +73,9 @@ def read_bounds(bounds: Any, shape: tuple[int, ...]) -> tuple[Array, Array]:
         return read_limits(-np.inf, np.inf, shape, "bounds")
     if isinstance(bounds, Bounds):
         return read_limits(bounds.lb, bounds.ub, shape, "bounds")
-    pairs = np.array(list(bounds) if isinstance(bounds, Iterable) else bounds, dtype=object)
+    given = list(bounds) if isinstance(bounds, Iterable) else bounds
+    refuse_masked(given, "bounds")
+    pairs = np.array(given, dtype=object)
     if pairs.ndim == 3 and pairs.shape[1:] == (2, 1):  # Limits that are arrays of one element.
         pairs = pairs[..., 0]
     if pairs.ndim < 2 or pairs.shape[-1] != 2:
@@ -105,7 +113,10 @@ def _read_one(given: Any, n: int, name: str) -> Linear | Nonlinear:
                 OptimizeWarning,
                 stacklevel=2,
             )
-        return _read_nonlinear(given.fun, given.jac, (), (given.lb, given.ub), name)
+        return _read_nonlinear(given.fun, given.jac, (), (given.lb, given.ub), name)._replace(
+            relative_steps=_read_steps(given.finite_diff_rel_step, n, name),
+            sparsity=given.finite_diff_jac_sparsity,
+        )
     if not isinstance(given, Mapping):
         raise TypeError(
             f"{name} must be a LinearConstraint, a NonlinearConstraint or a dictionary, "
@@ -128,6 +139,17 @@ def _read_nonlinear(fun: Any, jac: Any, args: Any, limits: tuple[Any, Any], name
     return Nonlinear(fun, jac if callable(jac) else None, args, *limits)
 
 
+def _read_steps(given: Any, n: int, name: str) -> Array | None:
+    if given is None:
+        return None
+    steps = np.abs(real_array(given, f"finite_diff_rel_step of {name}")).ravel()
+    if steps.size not in (1, n) or not (np.isfinite(steps) & (steps > 0)).all():
+        raise ValueError(
+            f"the finite_diff_rel_step of {name} must be one positive number or {n}, not {given!r}"
+        )
+    return np.broadcast_to(steps, n)
+
+
 def _read_arguments(fun: Function, args: Any) -> tuple[Any, ...]:
     """SciPy unpacks any sequence. An array stays whole here, if `fun` can take it so."""
     if isinstance(args, tuple | list):
@@ -142,6 +164,7 @@ def _read_arguments(fun: Function, args: Any) -> tuple[Any, ...]:
 
 
 def _read_linear(given: Any, n: int, name: str) -> Linear:
+    refuse_masked(given.A, f"matrix of {name}")
     dense = not issparse(given.A)
     matrix = csr_array(np.atleast_2d(given.A) if dense else given.A, dtype=float, copy=True)
     matrix.sum_duplicates()

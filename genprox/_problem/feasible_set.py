@@ -8,6 +8,7 @@ import numpy as np
 from scipy.optimize import Bounds, linprog
 from scipy.sparse import csr_array, vstack
 
+from genprox._core.base import Clock
 from genprox._core.model import Polyhedron
 from genprox._problem.constraints import Linear, read_bounds, violation
 from genprox._problem.projection import project
@@ -15,6 +16,7 @@ from genprox._types import Array
 
 MOST_BINDING_ROWS = 3000
 DRIFT = 1e-8  # More than rounding lets a whole run stray from a row.
+LEAST_SECONDS = 0.05  # A small problem finds its start under any time limit.
 START_MARGIN = 1e-6  # Projection keeps this share of the start's distance from the domain's edge.
 
 
@@ -27,8 +29,10 @@ class FeasibleSet:
         constraints: Sequence[Linear],
         domain: tuple[float, float],
         shape: tuple[int, ...],
+        clock: Clock,
     ) -> None:
         lower, upper = read_bounds(bounds, shape)
+        self.clock = clock
         self.domain, self.sizes = domain, [linear.lower.size for linear in constraints]
         self.lower, self.upper = np.maximum(lower, domain[0]), np.minimum(upper, domain[1])
         if (lower >= domain[1]).any() or (upper <= domain[0]).any():
@@ -84,9 +88,9 @@ class FeasibleSet:
     def nearest(self, x: Array) -> Array:
         """The projection of x or, should rounding defeat that, another feasible point."""
         lower, upper = self.inner_limits(x, START_MARGIN)
-        y = project(x, lower, upper, self.normals, self.limits, np.ones(x.size))
+        y = self._project(x, lower, upper, np.ones(x.size))
         if y is None:
-            y = project(x, lower, upper, self.normals, self.limits, self.even_weights)
+            y = self._project(x, lower, upper, self.even_weights)
         if y is None:
             y = self._any_point(lower, upper)
         outside = (y <= self.domain[0]) | (y >= self.domain[1])
@@ -111,12 +115,18 @@ class FeasibleSet:
         """One array for each constraint object."""
         return np.split(multipliers, np.cumsum(self.sizes))[:-1]
 
+    def _project(self, x: Array, lower: Array, upper: Array, weights: Array) -> Array | None:
+        return project(x, lower, upper, self.normals, self.limits, weights, self.clock)
+
     def _any_point(self, lower: Array, upper: Array) -> Array:
         box: Any = np.column_stack([lower, upper])
         normals: Any = self.normals
-        found = linprog(np.zeros(lower.size), A_ub=normals, b_ub=self.limits, bounds=box)
+        options: Any = {"time_limit": max(self.clock.remaining(), LEAST_SECONDS)}
+        found = linprog(np.zeros(lower.size), normals, self.limits, bounds=box, options=options)
+        if found.status == 1:
+            self.clock.check()
         if found.x is not None:
-            y = project(found.x, lower, upper, self.normals, self.limits, self.even_weights)
+            y = self._project(found.x, lower, upper, self.even_weights)
             if y is not None:
                 return y
         raise ValueError(
@@ -125,5 +135,5 @@ class FeasibleSet:
         )
 
     def _repair(self, y: Array, lower: Array, upper: Array) -> Array:
-        repaired = project(y, lower, upper, self.normals, self.limits, self.even_weights)
+        repaired = self._project(y, lower, upper, self.even_weights)
         return y if repaired is None else repaired

@@ -3,54 +3,84 @@
 High differences of values along a line cancel what is smooth, and leave the noise.
 """
 
-import math
 from collections.abc import Callable
+from functools import cache
+from typing import Any
 
 import numpy as np
 
+from genprox._core.base import probe_pattern
 from genprox._core.tuning import tuning
+from genprox._types import Array
 
-PLACES = np.arange(1, 9) + 0.3 * np.sin(np.arange(8) ** 2)
+EPSILON = float(np.finfo(float).eps)
+CLEAN = 30 * EPSILON  # Noise below this share of a value's terms is ordinary rounding.
+# Uneven, or rounded values could by chance fall on a straight line. 0 is often a kink.
+PLACES = np.array([211, 475, 587, 869, 1033, 1258, 1414, 1627])
 # Orthonormal combinations of values at those places that cancel any cubic.
-ROUGH = np.linalg.svd(np.vander(PLACES, 4))[0][:, 4:].T
+ROUGH = np.linalg.svd(np.vander(PLACES / PLACES[0], 4))[0][:, 4:].T
 FIRST_SPACING = 1e-6  # Single precision shows at this share of x, and curvature does not.
-WIDEST_SPACING = 1.0
-NARROWEST_SPACING = 1e-14
 WIDENING = 10
+WIDER, NARROWER = 5, 7
 
 
-def estimate_noise(along: Callable[[float], float], negligible: float) -> float | None:
-    """The standard deviation in `along(t)` for small t > 0, or 0 if that is negligible.
+def estimate_noise(
+    values_at: Callable[[Array], Any], x: Array, value: Any, limits: tuple[Array, Array]
+) -> Array | None:
+    """The standard deviation of each value near x, or None where they are too flat to tell."""
+    direction = np.where(x != 0, x, 1) * probe_pattern(x.size) / PLACES[0]
+    room_ahead = np.where(direction > 0, limits[1] - x, x - limits[0])
+    room_behind = np.where(direction > 0, x - limits[0], limits[1] - x)
+    direction *= np.where(room_ahead < room_behind, -1, 1)
+    room = np.maximum(room_ahead, room_behind) / PLACES[-1]
 
-    It is None where the values are too flat to tell. t = 0 is left out, as it is often a kink.
-    """
-    spacing = FIRST_SPACING
-    noise = _scatter(along, spacing)
-    if noise is None:  # Values in coarse steps, or none: widen until they show.
-        while noise is None and (spacing := spacing * WIDENING) < WIDEST_SPACING:
-            noise = _scatter(along, spacing)
-        coarser = noise and _scatter(along, spacing * WIDENING)
-        return noise if noise and coarser and tuning.persists * coarser < noise else None
+    @cache
+    def scatter(power: int) -> Array | None:
+        step = np.clip(FIRST_SPACING * WIDENING**power * direction, -room, room)
+        return _scatter(values_at, x, step, limits)
+
     # Kinks and curvature look like noise at one spacing, but shrink with it.
-    seen = [noise]
-    while seen[-1] > negligible and (spacing := spacing / WIDENING) > NARROWEST_SPACING:
-        finer = _scatter(along, spacing)
-        if finer is None:
-            return seen[-1]
+    seen: list[Array] = []
+    while len(seen) < NARROWER and (finer := scatter(-len(seen))) is not None:
+        if _size(finer) <= CLEAN * _size(value):
+            return finer
         seen.append(finer)
-        if len(seen) >= 3 and min(seen[-3:]) > tuning.persists * max(seen[-3:]):
-            return float(np.mean(seen[-3:]))
-    return 0.0
+        if len(seen) >= 3 and _persists(*seen[-3:]):
+            return np.asarray(np.mean(seen[-3:], axis=0))
+    # Values in coarse steps, or none: widen until they show in full.
+    for power in range(1 - len(seen), (0 if len(seen) > 3 else WIDER) + 1):
+        if (noise := scatter(power)) is not None:
+            coarser = scatter(power + 1)
+            if coarser is not None and _persists(noise, coarser):
+                return np.asarray(np.maximum(noise, coarser))
+    return seen[-1] if seen else None
 
 
-def _scatter(along: Callable[[float], float], spacing: float) -> float | None:
-    """None if the values hardly change.
+def exceeds_rounding(noise: Array, sizes: Array) -> Array:
+    """The entries' noise, or 0 where float64 explains it. Cancellation hides some of the sizes."""
+    return np.asarray(noise * (noise > CLEAN * np.maximum(sizes, np.median(sizes))))
 
-    The points are slightly uneven, or rounded values could by chance fall on a straight line.
-    """
-    values = np.array([along(spacing * place) for place in PLACES])
+
+def _size(values: Any) -> float:
+    return float(np.abs(values).sum())
+
+
+def _persists(*scatters: Array) -> bool:
+    sizes = [_size(scatter) for scatter in scatters]
+    return min(sizes) > tuning.persists * max(sizes)
+
+
+def _scatter(
+    values_at: Callable[[Array], Any], x: Array, step: Array, limits: tuple[Array, Array]
+) -> Array | None:
+    """None if the values hardly change."""
+    # Points that had to be rounded would leave the line, which would look like noise.
+    grid = np.spacing(np.abs(x) + PLACES[-1] * np.abs(step))
+    start, step = np.round(x / grid) * grid, np.trunc(step / grid) * grid
+    values = np.array([values_at(np.clip(start + place * step, *limits)) for place in PLACES])
     if not np.isfinite(values).all():
-        return 0.0
-    if 2 * np.count_nonzero(np.diff(values)) < PLACES.size:
+        return np.zeros(values.shape[1:])
+    changes = np.diff(values, axis=0).reshape(PLACES.size - 1, -1).any(axis=1)
+    if 2 * np.count_nonzero(changes) < PLACES.size:
         return None
-    return math.hypot(*ROUGH @ (values - values[0])) / math.sqrt(len(ROUGH))
+    return np.asarray(np.hypot.reduce(ROUGH @ (values - values[0]), axis=0) / len(ROUGH) ** 0.5)

@@ -11,6 +11,7 @@ from genprox._problem.constraints import Linear, Nonlinear, read_limits, violati
 from genprox._problem.differences import FiniteDifferences
 from genprox._problem.feasible_set import FeasibleSet
 from genprox._problem.jacobians import Matrix, read_jacobian, stacked
+from genprox._problem.sparsity import read_sparsity
 from genprox._problem.vector_differences import VectorDifferences
 from genprox._types import Array
 
@@ -19,7 +20,7 @@ class ConstraintVector:
     """`spans` gives each constraint's entries by its place in the user's list.
 
     Without a `jac`, one value is differenced as f would be, since it may have kinks. Several values
-    share their steps.
+    share their steps, and so does one that comes with settings of its own.
     """
 
     def __init__(
@@ -67,8 +68,19 @@ class ConstraintVector:
         values = self(x)
         if not np.isfinite(values).all():
             return values, None
-        blocks = [self._jacobian(k, x, values[span]) for k, span in self.spans.items()]
+        blocks = [self.jacobian(k, x, values[span]) for k, span in self.spans.items()]
         return values, stacked(blocks, x.size)
+
+    def has_settings(self, k: int) -> bool:
+        constraint = self.constraints[k]
+        return constraint.relative_steps is not None or constraint.sparsity is not None
+
+    def noise(self) -> Array:
+        """What differences have found in each value."""
+        noise = np.zeros(self.count)
+        for k, differences in self.differences.items():
+            noise[self.spans[k]] = differences.noise
+        return noise
 
     def split(self, multipliers: Array, linear: list[Array]) -> list[Array]:
         """One array for each constraint object, given those of the linear ones."""
@@ -92,9 +104,13 @@ class ConstraintVector:
         return int(self.spans[k].stop - self.spans[k].start)
 
     def _differences(self, k: int, n: int) -> FiniteDifferences | VectorDifferences:
-        if self._length(k) == 1:
+        if self._length(k) == 1 and not self.has_settings(k):
             return FiniteDifferences(partial(self._value, k), n, self.region)
-        return VectorDifferences(partial(self._timely_call, k), n, self.region)
+        sparsity, steps = self.constraints[k].sparsity, self.constraints[k].relative_steps
+        if sparsity is not None:
+            name = f"finite_diff_jac_sparsity of constraint {k}"
+            sparsity = read_sparsity(sparsity, (self._length(k), n), name)
+        return VectorDifferences(partial(self._timely_call, k), n, self.region, sparsity, steps)
 
     def _timely_call(self, k: int, x: Array) -> Array:
         self.clock.check()
@@ -103,7 +119,7 @@ class ConstraintVector:
     def _value(self, k: int, x: Array) -> float:
         return float(self._timely_call(k, x)[0])
 
-    def _jacobian(self, k: int, x: Array, values: Array) -> Matrix:
+    def jacobian(self, k: int, x: Array, values: Array) -> Matrix:
         differences = self.differences.get(k)
         if differences is None:
             name = f"Jacobian of constraint {k}"

@@ -1,23 +1,24 @@
 """Chooses the gateway for the kind of function that the user gave."""
 
-import math
 from functools import partial
 from typing import Any, NamedTuple
 
 from genprox._arguments import check_callable, check_choice
+from genprox._core.base import Clock
 from genprox._core.evaluation import Oracle, SumOracle
 from genprox._problem.answers import Inexact, Requests
 from genprox._problem.autodiff import AUTODIFF
+from genprox._problem.constraints import DIFFERENCE_NAMES
 from genprox._problem.differences import FiniteDifferences
 from genprox._problem.feasible_set import FeasibleSet
 from genprox._problem.parts import PARTS, Parts, has_parts
 from genprox._problem.problem import Problem
+from genprox._problem.rounds import answer_of
 from genprox._problem.structure import Layout
-from genprox._problem.sums import Sum, answer_of
+from genprox._problem.sums import Sum
 from genprox._types import Array
 
 UNLIMITED = 2**62
-DIFFERENCE_NAMES = ("2-point", "3-point")  # SciPy's names. Both mean the one scheme here.
 
 
 class Setting(NamedTuple):
@@ -56,7 +57,7 @@ def make_oracle(
     problem: Problem,
     region: FeasibleSet | None,
     maxfev: float | None,
-    maxtime: float | None,
+    clock: Clock,
     groups: int = 1,
     layout: Layout | None = None,
 ) -> Oracle:
@@ -68,7 +69,7 @@ def make_oracle(
     if maxfev is None:
         per_point = 2 * start.size + 1 if differenced or (parts and parts.differenced) else 1
         maxfev = (20_000 + 100 * start.size) * per_point
-    limits = int(min(maxfev, UNLIMITED)), math.inf if maxtime is None else maxtime
+    limits = int(min(maxfev, UNLIMITED)), clock
     if parts is not None:
         members = layout.plain_members() if layout else range(len(parts.components))
         parts.oracle = _asking(SumOracle(parts, start, *limits, members, groups), parts.requests)

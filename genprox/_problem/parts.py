@@ -1,7 +1,6 @@
 """Evaluates an objective that has a `Composite` or an `L1Norm` in it."""
 
-from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,8 @@ from genprox._core.evaluation import Oracle
 from genprox._problem.answers import Asking, Inexact, Requests, value_of
 from genprox._problem.composite import Composite, L1Norm, Linearization, of_length
 from genprox._problem.feasible_set import FeasibleSet
-from genprox._problem.sums import Round, Sum
+from genprox._problem.rounds import Round, make_rounds
+from genprox._problem.sums import Sum
 from genprox._problem.vector_differences import VectorDifferences
 from genprox._types import Array, Function
 
@@ -58,7 +58,9 @@ class Parts:
         self.composites = {k: c for k, c in enumerate(self.components) if isinstance(c, Composite)}
         self.norms = {k: c for k, c in enumerate(self.components) if isinstance(c, L1Norm)}
         self.differenced = [k for k, c in self.composites.items() if c._is_differenced()]
-        self.differences = VectorDifferences(self._differenced_vector, start.size, region)
+        vector_at = partial(self.vector_at, self.differenced)
+        self.differences = VectorDifferences(vector_at, start.size, region)
+        self.vector_rounds: dict[tuple[int, ...], Round] = {}
         self.lengths: dict[int, int] = {}
         self.modelled: list[int] = []
         self.linearized: dict[int, Linearization] = {}
@@ -87,30 +89,32 @@ class Parts:
             answers[k] = self.composites[k]._plain(answers[k], x.size)
         return answers
 
+    def vector_at(self, members: list[int], x: Array) -> Array:
+        """Those composites' vectors alone, which counts as a call."""
+        if (key := tuple(members)) not in self.vector_rounds:
+            calls = {k: self.composites[k]._vector for k in members}
+            self.vector_rounds[key] = self._rounds(calls)
+        self.oracle.count_call()
+        vectors = zip(members, self.vector_rounds[key](x.reshape(self.shape)), strict=True)
+        return np.concatenate([self._checked(k, vector) for k, vector in vectors])
+
     def exchange(self, store: Any) -> None:
         if self.differenced:
             self.differences.exchange(store, sum(self.lengths[k] for k in self.differenced))
 
     def release(self) -> None:
-        for name in "fun", "args", "components", "composites", "_round", "_differenced_round":
+        for name in "fun", "args", "components", "composites", "_round", "vector_rounds":
             vars(self).pop(name, None)
 
     @cached_property
     def _round(self) -> Round:
-        return self._rounds(list(range(len(self.components))), self.requests or None)
+        calls = dict(enumerate(self.components))
+        calls |= {k: composite._linearize for k, composite in self.composites.items()}
+        return self._rounds(calls, self.requests or None)
 
-    @cached_property
-    def _differenced_round(self) -> Round:
-        whole = len(self.differenced) == len(self.components)
-        return self._round if whole else self._rounds(self.differenced)
-
-    def _rounds(self, members: list[int], ask: Asking | None = None) -> Round:
-        calls: list[Callable[..., Any]] = [
-            self.composites[k]._linearize if k in self.composites else self.components[k]
-            for k in members
-        ]
+    def _rounds(self, calls: dict[int, Function], ask: Asking | None = None) -> Round:
         if isinstance(self.fun, Sum):
-            return Sum(calls, self.fun.executor)._rounds(self.args, ask)
+            return make_rounds(calls, self.fun.executor, self.args, ask)
         return lambda x: [calls[0](x, *self.args)]
 
     def _check_lengths(self, answers: list[Any]) -> None:
@@ -130,14 +134,10 @@ class Parts:
         jacobian = self.differences(
             x, np.concatenate([answers[k].vector for k in self.differenced])
         )
-        ends = np.cumsum([self.lengths[k] for k in self.differenced])
-        for k, block in zip(self.differenced, np.split(jacobian, ends[:-1]), strict=True):
-            answers[k].jacobian = block
-
-    def _differenced_vector(self, x: Array) -> Array:
-        self.oracle.count_call()
-        answers = zip(self.differenced, self._differenced_round(x.reshape(self.shape)), strict=True)
-        return np.concatenate([self._checked(k, answer.vector) for k, answer in answers])
+        end = 0
+        for k in self.differenced:
+            rows = slice(end, end := end + self.lengths[k])
+            answers[k].jacobian, answers[k].noise = jacobian[rows], self.differences.noise[rows]
 
     def _keep_value(self, x: Array, answers: list[Any]) -> None:
         """A limit has cut the first Jacobian short, but the result must still hold f(x)."""

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from genprox._core.base import Clock, Stop
 from genprox._core.evaluation import first_not_finite, real_array
 from genprox._problem.constraints import Linear, Nonlinear
 from genprox._problem.feasible_set import FeasibleSet
@@ -28,6 +29,10 @@ class Problem(NamedTuple):
         return self.args if isinstance(self.args, tuple) else (self.args,)
 
 
+class NoStart(Exception):
+    """Time ran out while a start was projected. The arguments are that point and its violation."""
+
+
 def read_start(x0: ArrayLike) -> Array:
     """A private, contiguous float64 copy with at least one axis."""
     if x0 is None:
@@ -42,15 +47,22 @@ def read_start(x0: ArrayLike) -> Array:
     return start
 
 
+def project_start(x: Array, region: FeasibleSet) -> Array:
+    try:
+        return region.nearest(x)
+    except Stop:
+        raise NoStart(x, region.violation(x)) from None
+
+
 def restrict(
-    problem: Problem, domain: tuple[float, float], always: bool = False
+    problem: Problem, domain: tuple[float, float], clock: Clock, always: bool = False
 ) -> tuple[Problem, FeasibleSet | None]:
     """The feasible set, if anything limits x, and the problem with its start moved into it."""
     linear = [item for item in problem.constraints if isinstance(item, Linear)]
     if problem.bounds is None and not (linear or always) and domain == (-math.inf, math.inf):
         return problem, None
     shape = problem.start.shape
-    region = FeasibleSet(problem.bounds, linear, domain, shape)
-    start = region.nearest(problem.start.ravel()).reshape(shape)
+    region = FeasibleSet(problem.bounds, linear, domain, shape, clock)
+    start = project_start(problem.start.ravel(), region).reshape(shape)
     region.moved_start = not np.array_equal(start, problem.start)
     return problem._replace(start=start), region

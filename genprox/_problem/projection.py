@@ -4,6 +4,7 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.sparse import csr_array
 
+from genprox._core.base import Clock
 from genprox._core.qp import ActiveSet, DualProblem
 from genprox._types import Array
 
@@ -14,7 +15,13 @@ STEPS = 50
 
 
 def project(
-    z: Array, lower: Array, upper: Array, normals: csr_array, limits: Array, weights: Array
+    z: Array,
+    lower: Array,
+    upper: Array,
+    normals: csr_array,
+    limits: Array,
+    weights: Array,
+    clock: Clock,
 ) -> Array | None:
     """Minimize Σ (y − z)² / weights over lower ≤ y ≤ upper and normals @ y ≤ limits.
 
@@ -25,7 +32,7 @@ def project(
         y = np.clip(z, lower, upper)
         if (normals @ y - limits <= ROUNDING * (magnitudes @ np.abs(y))).all():
             return y
-        nearest = _ascend(z, lower, upper, normals, limits, weights)
+        nearest = _ascend(z, lower, upper, normals, limits, weights, clock)
         if nearest is None:
             return None
         z = nearest
@@ -33,7 +40,13 @@ def project(
 
 
 def _ascend(
-    z: Array, lower: Array, upper: Array, normals: csr_array, limits: Array, weights: Array
+    z: Array,
+    lower: Array,
+    upper: Array,
+    normals: csr_array,
+    limits: Array,
+    weights: Array,
+    clock: Clock,
 ) -> Array | None:
     """The bounds need no multipliers, since clipping minimizes over them exactly."""
 
@@ -53,11 +66,12 @@ def _ascend(
         priority = np.where(multipliers > 0, np.inf, unsettled * excess / np.sqrt(squared))
         count = np.count_nonzero(multipliers) + NEW_ROWS
         rows = np.argsort(-priority)[: min(count, np.count_nonzero(priority))]
+        clock.spend(normals.nnz + 100 * rows.size**2)
         block = normals[rows]
         free = weights * ((lower <= pushed) & (pushed <= upper) & (lower < upper))
         hessian = (block.multiply(free) @ block.T).toarray()
         hessian += np.diag(RIDGE * squared[rows] * (hessian.diagonal() == 0))
-        change = _newton_step(hessian, excess[rows], multipliers[rows])
+        change = _newton_step(hessian, excess[rows], multipliers[rows], clock)
         along = (pushed, weights * (change @ block), float(change @ limits[rows]))
         length = 1.0
         if slope(1, *along) < 0 < slope(0, *along) and slope(0.9, *along) < 0:
@@ -66,11 +80,11 @@ def _ascend(
     return None
 
 
-def _newton_step(hessian: Array, gradient: Array, start: Array) -> Array:
+def _newton_step(hessian: Array, gradient: Array, start: Array, clock: Clock) -> Array:
     """Maximize gradient @ d − ½ d @ hessian @ d subject to start + d ≥ 0."""
     size = start.size
     dual = DualProblem(size + 1)  # The last row is the simplex that every such problem has.
-    dual.size = size + 1
+    dual.size, dual.clock = size + 1, clock
     np.asarray(dual.gram)[:size, :size] = hessian
     np.asarray(dual.linear)[:size] = -gradient - hessian @ start
     np.asarray(dual.simplex)[:size] = -1

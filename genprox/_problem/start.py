@@ -9,6 +9,7 @@ from scipy.sparse import csr_array, diags_array, eye_array, hstack, vstack
 
 from genprox._core.base import NotFinite
 from genprox._problem.feasible_set import FeasibleSet
+from genprox._problem.problem import project_start
 from genprox._types import Array
 
 T = TypeVar("T")
@@ -51,4 +52,4 @@ def _inner_points(x: Array, region: FeasibleSet) -> Iterator[Array]:
     found = linprog(cost, rows, np.clip(slacks[kept], 0, 2 * terms) / terms, bounds=box)
     if found.x is not None:
         for share in SHARES:
-            yield region.nearest(x + share * sizes * found.x[:n])
+            yield project_start(x + share * sizes * found.x[:n], region)

@@ -5,8 +5,9 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy.sparse import csr_array
 
-from genprox._core.base import NotFinite
+from genprox._core.base import NotFinite, Stop
 from genprox._core.evaluation import Merit, Oracle
 from genprox._core.terms import Loss, Terms, Violation
 from genprox._problem.constraints import has_nonlinear
@@ -112,6 +113,31 @@ class Layout:
         self.is_starting = False
         vector = np.concatenate([[], *(vector for vector, _ in blocks)])
         return vector, stacked([jacobian for _, jacobian in blocks], self.n)
+
+    def constraints_alone(self, x: Array) -> tuple[Array, Matrix] | None:
+        """The same with zeros for the residuals, where the objective is not finite."""
+        if self.constraints is None:
+            return None
+        try:
+            values, jacobian = self.constraints.linearize(x)
+        except Stop:
+            raise
+        except Exception:  # They need not be defined where the objective is not.
+            return None
+        if jacobian is None or not is_usable(jacobian):
+            return None
+        before, after = self.terms.first_constraint, self.terms.size - self.terms.separate
+        blocks = [csr_array((before, self.n)), jacobian, csr_array((after, self.n))]
+        return np.pad(values, (before, after)), stacked(blocks, self.n)
+
+    def noise(self) -> Array:
+        """What differences have found in each entry of the last vector."""
+        known = {} if self.parts is None else self.parts.linearized
+        answers = [known[k] for k in self.summed + self.pooled]
+        blocks = [0 * a.vector if a.noise is None else a.noise for a in answers]
+        if self.constraints is not None:
+            blocks.insert(len(self.summed), self.constraints.noise())
+        return np.concatenate([[], *blocks])
 
     def exchange(self, store: Any) -> None:
         self.is_starting = False

@@ -14,7 +14,7 @@ from genprox._problem.start import start_inside
 from genprox._run.job import Iterate, Job
 from genprox._run.progress import STEP_NAMES, Row
 from genprox._run.result import ORACLE_STOPS, Outcome, Status
-from genprox._run.verdict import explain, state_bound
+from genprox._run.verdict import admit_gap, explain, state_bound
 from genprox._run.warm_start import WarmStart
 from genprox._storage.checkpoints import Checkpoints
 from genprox._storage.contents import Contents
@@ -40,7 +40,7 @@ class BundleJob(Job):
         checkpoint: str | PathLike[str] | None,
     ) -> None:
         super().__init__(setting.start.shape, setting.oracle)
-        self.setting, self.make_run, self.describe, self.tol = setting, make_run, describe, tol
+        self.setting, self.make_run, self.describe = setting, make_run, describe
         self.run = make_run(self.monitor)
         self.seed, self.warm_start = seed, None
         if warm_start is not None:
@@ -85,14 +85,16 @@ class BundleJob(Job):
 
     def conclude(self, status: Status) -> Outcome:
         x, value, proof = self._conclusion(status)
-        oracle = self.oracle
-        status, message = explain(status, oracle, self.run.method.bundle.centre, value, self.tol)
-        message += state_bound(status, oracle, proof.gap_within_reach(value), value)
+        oracle, tolerance, centre = self.oracle, self.run.tolerance, self.run.method.bundle.centre
+        gap, scale = self.run.proved_gap(proof, x, value), tolerance.stated_scale
+        status, message = explain(status, oracle, centre, value, tolerance)
+        message = admit_gap(message, gap, tolerance.tol * scale)
+        message += state_bound(status, oracle, gap, scale)
         fields = self._constraint_fields(x, proof)
         if oracle.layout is not None and self.run.has_centre:
             fields["primal"] = self._primal(proof, oracle.layout)
         fields["state"] = self._state() if self.run.has_centre else None
-        return Outcome(status, message, x, value, proof, fields)
+        return Outcome(status, message, x, value, proof, gap, fields)
 
     def release(self) -> None:
         super().release()

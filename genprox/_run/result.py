@@ -1,8 +1,11 @@
 """Statuses and their messages, the certificate, and the result that holds them."""
 
+import math
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from genprox._core.base import Exit
 from genprox._core.termination import Bound
@@ -81,11 +84,15 @@ class Certificate:
     For convex f and every feasible y, ``f(y) >= fun + subgradient @ (y - x) - error``. For any f,
     `subgradient` is a convex combination of subgradients taken within `radius` of x, plus the
     constraints' normals times their multipliers.
+
+    `gap` bounds ``fun`` minus the least value, for convex f with a minimizer within reach of x:
+    each variable as far off as its size, or as it has moved. It is inf if nothing was proved.
     """
 
     subgradient: Array
     error: float
     radius: float
+    gap: float = math.inf  # Which is what a pickle from before this field gets.
 
 
 def bound_of(result: Result) -> Bound:
@@ -102,11 +109,12 @@ class Outcome(NamedTuple):
     x: Array
     value: float
     bound: Bound
+    gap: float
     fields: dict[str, Any]
 
 
 def report(outcome: Outcome, shape: tuple[int, ...], nit: int, nfev: int) -> Result:
-    status, message, x, value, bound, fields = outcome
+    status, message, x, value, bound, gap, fields = outcome
     subgradient, error, radius = bound.restated(x, value)
     return make_result(
         x=x.reshape(shape),
@@ -116,9 +124,20 @@ def report(outcome: Outcome, shape: tuple[int, ...], nit: int, nfev: int) -> Res
         message=message,
         nit=nit,
         nfev=nfev,
-        certificate=Certificate(subgradient.reshape(shape), error, radius),
+        certificate=Certificate(subgradient.reshape(shape), error, radius, gap),
         **fields,
     )
+
+
+def unstarted(shape: tuple[int, ...], x: Array, violation: float) -> Result:
+    message = (
+        "Reached the time limit before a point was found that meets the bounds and linear "
+        "constraints. Raise maxtime, or give a feasible x0."
+    )
+    fields = {"maxcv": violation, "state": None}
+    nothing = Bound(x, 0.0, np.zeros(x.size), math.inf, 0.0)
+    outcome = Outcome(Status.MAX_TIME, message, x, math.inf, nothing, math.inf, fields)
+    return report(outcome, shape, 0, 0)
 
 
 def make_result(**fields: object) -> Result:

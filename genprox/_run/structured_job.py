@@ -12,9 +12,11 @@ from genprox._core.base import StepKind
 from genprox._core.evaluation import Reading
 from genprox._core.termination import Certificate
 from genprox._run.bundle_job import BundleJob
+from genprox._run.causes import find_cause
 from genprox._run.job import Iterate
 from genprox._run.progress import Row
 from genprox._run.result import Outcome, Status
+from genprox._run.verdict import UNCONFIRMED
 from genprox._types import Array
 
 VERDICTS = (Status.CONVERGED, Status.INFEASIBLE, Status.UNBOUNDED)
@@ -28,6 +30,17 @@ class StructuredJob(BundleJob):
     """`reported` is the reading of the last conclusion, if there has been any reading."""
 
     reported: Reading | None = None
+    cause: tuple[Status, str] | None = None
+
+    def solve(self) -> Status:
+        status, layout = super().solve(), self.setting.layout
+        if status in UNCONFIRMED and layout and layout.parts and layout.parts.modelled:
+            reading, terms = self._centre(), layout.terms
+            x = np.array(reading.point)
+            sizes = abs(reading.jacobian.matrix) @ np.abs(x)
+            sizes = np.delete(sizes, slice(terms.first_constraint, terms.separate))
+            self.cause = find_cause(layout.parts, x, sizes, self.setting.region)
+        return status
 
     def iterate(self) -> Iterate:
         reading, fields = self._centre(), {}
@@ -42,6 +55,8 @@ class StructuredJob(BundleJob):
     def conclude(self, status: Status) -> Outcome:
         outcome, layout = super().conclude(status), self.setting.layout
         assert layout is not None
+        if self.cause is not None:
+            return outcome._replace(status=self.cause[0], message=self.cause[1])
         if outcome.status is not Status.WRONG_SUBGRADIENT:
             return outcome
         if layout.is_differenced():

@@ -1,6 +1,11 @@
 """Corrects a status, and its message, for what is known about the oracle."""
 
+import math
+
+import numpy as np
+
 from genprox._core.evaluation import Evaluation, Oracle
+from genprox._core.termination import Tolerance
 from genprox._run.result import MESSAGES, Status
 
 DIFFERENCE_GAP = 1e-5  # How far a certificate built from finite differences may be off.
@@ -10,7 +15,7 @@ UNFINISHED = (Status.NO_PROGRESS, Status.MAX_CALLS, Status.MAX_ITERATIONS, Statu
 
 
 def explain(
-    status: Status, oracle: Oracle, centre: Evaluation, value: float, tol: float
+    status: Status, oracle: Oracle, centre: Evaluation, value: float, tolerance: Tolerance
 ) -> tuple[Status, str]:
     message = MESSAGES[status]
     if status is Status.CONVERGED and oracle.calls > 1 and oracle.best.highest == value:
@@ -27,8 +32,8 @@ def explain(
         )
     elif oracle.accuracy is not None and status is Status.WRONG_SUBGRADIENT:
         message += " Or a low or a high is wrong: each cut must lie below f everywhere."
-    elif oracle.differences is not None:
-        status, message = _explain_differences(status, centre, tol)
+    elif oracle.differences is not None or centre.noise:
+        status, message = _explain_differences(status, oracle, centre, tolerance)
     if oracle.failures and status is Status.NO_PROGRESS:
         message += (
             f" The oracle was not finite at {oracle.failures} trial points, so x may lie on the "
@@ -37,10 +42,20 @@ def explain(
     return status, message
 
 
-def state_bound(status: Status, oracle: Oracle, gap: float, value: float) -> str:
+def admit_gap(message: str, gap: float, allowed: float) -> str:
+    """The message, corrected if a success has not been proved to the `allowed` gap."""
+    if message != MESSAGES[Status.CONVERGED] or gap <= allowed:
+        return message
+    return (
+        f"Converged: a search around x found nothing lower, but the gap that is proved, {gap:.1e}, "
+        f"is above the {allowed:.1e} that tol stands for."
+    )
+
+
+def state_bound(status: Status, oracle: Oracle, gap: float, scale: float) -> str:
     """A further sentence for a run that was not confirmed, if its certificate is of any use."""
     is_coarse = status is Status.NOISY and oracle.accuracy is not None and oracle.accuracy.limit
-    if not (is_coarse or status in UNFINISHED and 0 <= gap < 1 + abs(value)):
+    if not (is_coarse and gap < math.inf or status in UNFINISHED and gap < scale):
         return ""
     return (
         f" If f is convex, the certificate puts fun within about {gap:.1e} of the least value "
@@ -48,13 +63,18 @@ def state_bound(status: Status, oracle: Oracle, gap: float, value: float) -> str
     )
 
 
-def _explain_differences(status: Status, centre: Evaluation, tol: float) -> tuple[Status, str]:
-    noise, scale = centre.noise, 1 + abs(centre.value)
-    is_blurred = centre.blur > max(tol, DIFFERENCE_GAP) * scale
-    is_sound = not is_blurred and noise <= tol * scale
+def _explain_differences(
+    status: Status, oracle: Oracle, centre: Evaluation, tolerance: Tolerance
+) -> tuple[Status, str]:
+    noise, scale, promise = centre.noise, tolerance.stated_scale, tolerance.stated
+    blur = centre.blur
+    if oracle.differences is not None and not tolerance.is_zero:
+        blur = max(blur, oracle.differences.blindness(np.array(centre.point), scale))
+    is_blurred = blur > max(promise, DIFFERENCE_GAP * scale)
+    is_sound = not is_blurred and noise <= promise
     if not (status in UNCONFIRMED or (status is Status.CONVERGED and not is_sound)):
         return status, MESSAGES[status]
-    if noise > 1e-3 * tol * scale:
+    if noise > 1e-3 * promise:
         return Status.NOISY, (
             f"The function's values carry noise or rounding of about {noise:.0e}. x is as "
             "good as finite differences of them allow, but cannot be confirmed to the tolerance. "

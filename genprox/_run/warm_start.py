@@ -20,6 +20,7 @@ class WarmStart:
         restore(run, state._contents)
         self.run, self.oracle, self.tol = run, setting.oracle, max(tol, 1e-12)
         self.centre, self.value = state.x.ravel(), state.fun
+        self.unit = min(state._contents.numbers["start/variation"], 1)
         self.vector = state._contents.arrays.get("terms/vector", np.zeros(0))
         self.best, self.best_value = np.array(self.oracle.best.point), self.oracle.best.value
         self.evaluations, self.is_exact = self.oracle.evaluations, run.can_resume_exactly()
@@ -63,12 +64,16 @@ class WarmStart:
         self._compare(reading.objective if is_finite else math.nan, self.value)
         vector = np.array(reading.storage)[:-1]
         if vector.size:
-            worst = (np.abs(vector - self.vector) / (1 + np.abs(self.vector))).argmax()
-            self._compare(float(vector[worst]), float(self.vector[worst]))
+            terms = abs(reading.jacobian.matrix) @ np.abs(self.centre) + np.abs(vector).max()
+            terms = np.minimum(terms, 1)
+            excess = np.abs(vector - self.vector) - self.tol * (terms + np.abs(self.vector))
+            worst = excess.argmax()
+            self._compare(float(vector[worst]), float(self.vector[worst]), float(terms[worst]))
 
-    def _compare(self, value: float, saved: float) -> None:
+    def _compare(self, value: float, saved: float, unit: float | None = None) -> None:
+        unit = self.unit if unit is None else unit
         gap = self.gap + (self.oracle.latest.gap if self.is_inexact else 0)
-        if not abs(value - saved) <= self.tol * (1 + abs(saved)) + gap:
+        if not abs(value - saved) <= self.tol * (unit + abs(saved)) + gap:
             raise ValueError(
                 f"warm_start does not match this function: it saved the value {saved!r} at a "
                 f"point where fun now gives {value!r}. Use state.for_new_function() instead."

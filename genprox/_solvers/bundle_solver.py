@@ -8,7 +8,7 @@ from os import PathLike
 from typing import Any
 
 from genprox._arguments import check_between, check_limit
-from genprox._core.base import Monitor
+from genprox._core.base import Clock, Monitor
 from genprox._core.method import Method
 from genprox._core.model import Kernel
 from genprox._core.termination import Run
@@ -91,12 +91,13 @@ class BundleSolver(Solver):
             runs.check_match(state._contents, {"shape": list(problem.start.shape)})
             problem = problem._replace(start=read_start(state.x))
             seed, state = state._contents, None
-        problem, region = restrict(problem, regularizers.get(self.regularizer).domain, needs_pins)
+        domain, clock = regularizers.get(self.regularizer).domain, Clock(self.maxtime)
+        problem, region = restrict(problem, domain, clock, needs_pins)
         if is_structured:
             check_objective(problem)
             lengths = None if state is None else runs.residual_lengths(state._contents)
             problem, layout = lay_out(problem, region, lengths)
-        assembly = self._assemble(problem, region, layout, state)
+        assembly = self._assemble(problem, region, layout, state, clock)
         make_run, describe = partial(self._make_run, assembly), partial(self._describe, assembly)
         kind = BundleJob if assembly.setting.oracle.merit is None else StructuredJob
         job = kind(assembly.setting, make_run, describe, self.tol, state, seed, self.checkpoint)
@@ -108,6 +109,7 @@ class BundleSolver(Solver):
         region: FeasibleSet | None,
         layout: Layout | None,
         state: State | None,
+        clock: Clock,
     ) -> Assembly:
         """Where an option is left to its default, a saved state overrules that default."""
         shape, n, metric = problem.start.shape, problem.start.size, self._chosen_metric()
@@ -136,7 +138,7 @@ class BundleSolver(Solver):
             plan = plan._replace(usual=max(plan.usual, cuts))
         if groups > max(boxes, 1) or groups * sizes.LEAST_CUTS_PER_GROUP > cuts:
             raise damaged("number of groups")
-        oracle = make_oracle(problem, region, self.maxfev, self.maxtime, groups, layout)
+        oracle = make_oracle(problem, region, self.maxfev, clock, groups, layout)
         if known is not None:
             known.attach(oracle, self.tol)
         setting = Setting(problem.start, oracle, region, count, layout, count_inexact(problem.fun))

@@ -68,7 +68,8 @@ def minimize(
     constraints : LinearConstraint, NonlinearConstraint, dict, or a sequence of them
         As in SciPy. `fun` is called only where the linear ones hold.
     tol : float
-        The gap in f to reach, relative to |f| + min(1, how much f varies). The default is 1e-7.
+        The gap in f to reach, relative to |f|. The default is 1e-7. `certificate.gap` in the
+        result is the gap that was proved.
     callback : callable
         ``callback(x)`` or ``callback(intermediate_result)``, called after each iteration. It may
         raise StopIteration to end the run.

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from genprox._core.base import StepKind, Stop
+from genprox._core.base import Clock, StepKind, Stop
 from genprox._core.method import Relaxation, VariableMetric
 from genprox._core.termination import Bound, Run
 from genprox._core.tuning import tuning
@@ -17,6 +17,7 @@ from genprox._problem.problem import Problem, restrict
 from genprox._run.job import Iterate, Job
 from genprox._run.progress import STEP_NAMES, Row
 from genprox._run.result import MESSAGES, ORACLE_STOPS, Outcome, Status
+from genprox._run.verdict import admit_gap
 from genprox._solvers.assembly import Assembly
 from genprox._solvers.methods import VariableMetricBundle
 from genprox._solvers.options import Options
@@ -46,12 +47,14 @@ class OuterLoop(Job):
     """A subclass keeps `x` and `value` at its iterate, and raises Stop(status) to end the run."""
 
     def __init__(self, options: Options, problem: Problem) -> None:
-        problem, self.region = restrict(problem, (-math.inf, math.inf))
-        oracle = make_oracle(problem, self.region, options.maxfev, options.maxtime)
+        clock = Clock(options.maxtime)
+        problem, self.region = restrict(problem, (-math.inf, math.inf), clock)
+        oracle = make_oracle(problem, self.region, options.maxfev, clock)
         super().__init__(problem.start.shape, oracle)
         self.options, self.relaxation = options, Relaxation(options.relaxation)
         self.linear = [item for item in problem.constraints if isinstance(item, Linear)]
         self.x, self.value = problem.start.flatten(), math.inf
+        self.origin = self.x.copy()
         self.slopes = np.zeros(self.x.size)  # The largest |g_i| that a subclass has seen.
         self.bound = Bound(self.x, 0.0, np.zeros(self.x.size), math.inf, 0.0)
 
@@ -61,6 +64,10 @@ class OuterLoop(Job):
     @abstractmethod
     def step(self) -> None:
         """Take one step, and call `record` for it."""
+
+    @abstractmethod
+    def promise(self, value: float) -> float:
+        """The gap that success stands for at this value of f."""
 
     def solve(self) -> Status:
         self.start()
@@ -111,4 +118,7 @@ class OuterLoop(Job):
         return Row(self.value, self.oracle.calls, STEP_NAMES[kind], *self.last_step, 0)
 
     def outcome(self, status: Status, x: Array, value: float, **fields: Any) -> Outcome:
-        return Outcome(status, MESSAGES[status], x.copy(), value, self.bound, fields)
+        reach = np.maximum(np.abs(x), np.abs(x - self.origin))
+        gap = self.bound.gap_within(x, value, np.where(reach > 0, reach, reach.max() or 1))
+        message = admit_gap(MESSAGES[status], gap, self.promise(value))
+        return Outcome(status, message, x.copy(), value, self.bound, gap, fields)

@@ -12,9 +12,10 @@ from genprox._problem import regularizers
 from genprox._problem.answers import Inexact
 from genprox._problem.composite import Composite, L1Norm
 from genprox._problem.constraints import read_constraints
-from genprox._problem.problem import Problem, read_start
+from genprox._problem.problem import NoStart, Problem, read_start
 from genprox._problem.regularizers import Regularizer
 from genprox._problem.sums import Sum
+from genprox._run.result import unstarted
 from genprox._solvers.options import Options, merge_settings
 from genprox._types import Function, Jacobian, Result
 
@@ -47,7 +48,10 @@ class Solver(Options, ABC):
             solver = dataclasses.replace(self, **merge_settings(regularizer, tol, options))
         start = read_start(x0)
         items = read_constraints(constraints, start.size)
-        return solver._solve(Problem(fun, start, args, jac, callback, bounds, items))
+        try:
+            return solver._solve(Problem(fun, start, args, jac, callback, bounds, items))
+        except NoStart as late:
+            return unstarted(start.shape, *late.args)
 
     def __call__(
         self,

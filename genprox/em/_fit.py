@@ -11,8 +11,8 @@ from genprox._core.base import Stop
 from genprox._core.termination import Bound
 from genprox._core.tuning import tuning
 from genprox._problem.constraints import has_nonlinear, read_constraints
-from genprox._problem.problem import Problem, read_start
-from genprox._run.result import ORACLE_STOPS, Outcome, Status, bound_of
+from genprox._problem.problem import NoStart, Problem, read_start
+from genprox._run.result import ORACLE_STOPS, Outcome, Status, bound_of, unstarted
 from genprox._solvers.options import Options, merge_settings
 from genprox._solvers.outer_loop import OuterLoop
 from genprox._types import Array, Function, Relaxation, Result
@@ -47,7 +47,11 @@ def fit(
         raise TypeError("model must have the methods expect, maximize and surrogate")
     settings = merge_settings(None, tol, options)
     chosen = Options(**{"relaxation": relaxation, **more_options, **settings})
-    return chosen._drive(KullbackLoop(chosen, model, read_start(x0)), callback)
+    start = read_start(x0)
+    try:
+        return chosen._drive(KullbackLoop(chosen, model, start), callback)
+    except NoStart as late:
+        return unstarted(start.shape, *late.args)
 
 
 class KullbackLoop(OuterLoop):
@@ -76,6 +80,10 @@ class KullbackLoop(OuterLoop):
             self.reason = f" {collapse}"
             raise Stop(Status.DEGENERATE) from None
 
+    def promise(self, value: float) -> float:
+        """A log-likelihood has a unit of its own."""
+        return self.options.tol * (1 + abs(value))
+
     def conclude(self, status: Status) -> Outcome:
         x, value = self.x, self.value
         if status in (*ORACLE_STOPS, Status.INTERRUPTED):
@@ -87,7 +95,7 @@ class KullbackLoop(OuterLoop):
         automatic, before = self.relaxation.automatic, self.value
         taken = self.monitor.iterations
         weight = tuning.em_lowering**taken if automatic else self.relaxation.at(taken + 1)
-        promise = self.options.tol * (1 + abs(before))
+        promise = self.promise(before)
         target = self.model.maximize(self.centre.statistics)  # Also tells of a collapse.
         if np.shape(target) != self.x.shape:
             raise ValueError(f"maximize returned the shape {np.shape(target)}, not {self.x.shape}")

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import Bounds, LinearConstraint
 
+from genprox._core.evaluation import real_array
 from genprox._types import Array
 from genprox.em._model import Collapse, check_occupied, mix, mixture_set, read_data, weight_terms
 
@@ -40,7 +41,7 @@ class GaussianMixture:
 
     def unpack(self, x: ArrayLike) -> tuple[Array, Array, Array]:
         """The weights, means and covariances, of shapes (k,), (k, d) and (k, d, d)."""
-        x, d = np.asarray(x, dtype=float), self.dimension
+        x, d = real_array(x, "point x"), self.dimension
         each = 1 + d + self._triangle[0].size
         k, extra = divmod(x.size, each)
         if extra or not k:

@@ -5,7 +5,7 @@ import pytest
 
 from benchmarks.problems import collection
 from genprox import regularizers
-from genprox._core.base import Monitor, StepKind, Stop
+from genprox._core.base import Clock, Monitor, StepKind, Stop
 from genprox._core.evaluation import Oracle
 from genprox._core.method import ConvexBundle, Relaxation, VariableMetric
 from genprox._core.metric import DenseMetric, LimitedMetric
@@ -48,7 +48,7 @@ class Snapshot:
 
 
 def snapshots(metric, capacity, regularizer=None, problem=PROBLEM, iterations=25):
-    oracle = Oracle(problem.oracle, None, (), problem.x0, 1000, np.inf)
+    oracle = Oracle(problem.oracle, None, (), problem.x0, 1000, Clock())
     kernel = regularizer and regularizers.get(regularizer)._kernel(problem.x0.shape)
     subproblem = DualSubproblem(Bundle(metric, capacity, kernel), True)
     if type(metric) is Metric:

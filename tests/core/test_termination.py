@@ -128,6 +128,14 @@ def test_no_success_on_a_random_fit_is_refuted(first_seed):
     assert solved >= 42
 
 
+@pytest.mark.parametrize("seed", [1474, 1862, 3080, 3253, 3366, 3644, 3714])
+def test_a_start_far_up_an_exponential_excuses_no_slope_at_its_foot(seed):
+    fit = planted_fit(seed)
+    assert fit.oracle(fit.x0)[0] > 1e15
+    result = genprox.minimize(fit.oracle, fit.x0, jac=True, options={"maxfev": 2000})
+    assert not (result.success and fit.is_refuted(result.x))
+
+
 def test_the_independent_solver_refutes_the_starts():
     assert sum(fit.is_refuted(fit.x0) for fit in map(planted_fit, range(30))) > 20
 

@@ -4,25 +4,32 @@ import math
 
 import numpy as np
 import pytest
-from scipy.optimize import LinearConstraint
+from scipy.optimize import LinearConstraint, NonlinearConstraint
+from scipy.sparse import csr_array
 
 import genprox
 from genprox import Status
 from genprox._problem.noise import estimate_noise
+from tests.support import linear
+
+
+def noise_of(function, origin=0.0):
+    x, free = np.array([origin]), (np.array([-np.inf]), np.array([np.inf]))
+    return estimate_noise(lambda y: function(y[0] - origin), x, function(0), free)
 
 
 @pytest.mark.parametrize("size", [1e-10, 1e-6, 1e-2])
 def test_noise_is_estimated_within_a_small_factor(size):
     rng = np.random.default_rng(0)
-    random = [estimate_noise(lambda t: math.exp(t) + size * rng.normal(), 0) for _ in range(9)]
-    rounded = estimate_noise(lambda t: size * round(math.exp(t) / size), 0)
+    random = [noise_of(lambda t: math.exp(t) + size * rng.normal()) for _ in range(9)]
+    rounded = noise_of(lambda t: size * round(math.exp(t) / size))
     assert size / 2 < np.median(random) < 2 * size
     assert size / 3 < rounded * 12**0.5 < 3 * size
 
 
 @pytest.mark.parametrize("kink", [0, 3e-6, 3e-7, 2e-9])
 def test_kinks_and_curvature_are_not_noise(kink):
-    assert estimate_noise(lambda t: abs(t - kink) + math.cos(1e4 * t), 1e-14) == 0
+    assert noise_of(lambda t: abs(t - kink) + math.cos(1e4 * t)) < 1e-14
 
 
 @pytest.mark.parametrize(
@@ -86,3 +93,79 @@ def test_a_step_off_the_linear_constraints_is_never_the_result(maxfev):
     line, options = LinearConstraint([1, 1], 1, 1), {"maxfev": maxfev}
     result = genprox.minimize(lambda x: x @ x, [3, -2], constraints=line, options=options)
     assert result.maxcv < 1e-12
+
+
+def test_rounded_points_far_from_the_origin_are_not_noise():
+    assert noise_of(lambda t: 1 + 3 * t, origin=1e6 / 3) < 1e-15
+
+
+@pytest.mark.parametrize("jac", ["2-point", "3-point", "cs"])
+def test_scipys_names(jac):
+    assert genprox.minimize(lambda x: (x - 3) @ (x - 3), [0, 0], jac=jac).x == pytest.approx([3, 3])
+
+
+@pytest.mark.parametrize("n", [8, 20])
+@pytest.mark.parametrize(
+    "floor",
+    [lambda x: x.min() + 20, lambda x: 20 - abs(x).max(), lambda x: [x.min() + 20, 9 - x.max()]],
+)
+def test_a_constraint_with_many_ties(floor, n):
+    result = genprox.minimize(np.sum, np.zeros(n), constraints={"type": "ineq", "fun": floor})
+    assert result.success and result.fun == pytest.approx(-20 * n, rel=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_kinked_constraint_that_cannot_be_met(seed):
+    """Its least value is that of a median regression, which is far above 0.01."""
+    rng = np.random.default_rng(seed)
+    design, response = rng.normal(size=(15, 4)), rng.normal(size=15)
+    close = NonlinearConstraint(lambda x: abs(design @ x - response).sum(), -np.inf, 0.01)
+    result = genprox.minimize(lambda x: x @ x, np.ones(4), constraints=close)
+    assert result.status == Status.INFEASIBLE
+
+
+@pytest.mark.parametrize("constant", [0, 7])
+@pytest.mark.parametrize("seed", range(4))
+def test_a_constant_objective_asks_only_for_a_feasible_point(seed, constant):
+    rng = np.random.default_rng(seed)
+    links = rng.uniform(0.5, 1, 3)
+    target = links @ np.exp(1j * rng.uniform(-1, 1, 3).cumsum())
+    touch = {"type": "eq", "fun": lambda x: abs(links @ np.exp(1j * x.cumsum()) - target)}
+    result = genprox.minimize(lambda x: constant, np.full(3, 0.1), constraints=touch)
+    assert result.success and touch["fun"](result.x) < 1e-6
+
+
+@pytest.mark.parametrize("method", [None, "multipliers"])
+def test_a_constraints_own_step(method):
+    points = []
+    disc = NonlinearConstraint(
+        lambda x: points.append(x) or x @ x, -np.inf, 1, finite_diff_rel_step=[0.01, 0.02]
+    )
+    result = genprox.minimize(linear(3, 4), [2, 4], jac=True, method=method, constraints=disc)
+    assert result.fun == pytest.approx(-5, abs=1e-5)
+    moves = np.abs(np.diff(points, axis=0) / points[:-1])
+    assert np.isclose(moves, [0.01, 0]).all(axis=1).any()
+
+
+@pytest.mark.parametrize("form", [np.array, csr_array])
+def test_a_constraints_own_sparsity(form):
+    calls, n = [], 60
+    chain = NonlinearConstraint(
+        lambda x: calls.append(None) or x[1:] ** 2 + x[:-1] ** 2,
+        -np.inf,
+        2,
+        finite_diff_jac_sparsity=form(np.eye(n - 1, n) + np.eye(n - 1, n, 1)),
+    )
+    result = genprox.minimize(linear(*[-1] * n), np.full(n, 0.1), jac=True, constraints=chain)
+    assert result.success and result.fun == pytest.approx(-n, rel=1e-6)
+    assert len(calls) < 15 * result.nfev
+
+
+@pytest.mark.parametrize(
+    ("setting", "value"),
+    [("finite_diff_rel_step", 0), ("finite_diff_jac_sparsity", np.ones((3, 2)))],
+)
+def test_bad_settings_are_named(setting, value):
+    with pytest.raises(ValueError, match=f"{setting} of constraint 0"):
+        disc = NonlinearConstraint(lambda x: x @ x, -np.inf, 1, **{setting: value})
+        genprox.minimize(linear(1, 1), [0, 0], jac=True, constraints=disc)

@@ -84,3 +84,19 @@ def test_other_methods_treat_it_as_a_plain_oracle(method):
 def test_bad_weights_are_named(weight, message):
     with pytest.raises(ValueError, match=message):
         genprox.minimize(Sum([squares, L1Norm(weight)]), np.ones(5))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_tiny_weight(seed):
+    """The least value over the weight tends to the least l1 norm of an exact fit."""
+    rng = np.random.default_rng(seed)
+    design, response = rng.normal(size=(12, 60)), 100 * rng.normal(size=12)
+
+    def squares(x):
+        return (design @ x - response) @ (design @ x - response) / 2, (
+            design @ x - response
+        ) @ design
+
+    least = 1e-7 * linprog(np.ones(120), A_eq=np.c_[design, -design], b_eq=response).fun
+    result = genprox.minimize(Sum([squares, L1Norm(1e-7)]), np.zeros(60))
+    assert result.success and result.fun == pytest.approx(least, abs=1e-6)

@@ -254,3 +254,14 @@ def test_ctrl_c_is_heard_inside_the_qp():
         signal.setitimer(signal.ITIMER_VIRTUAL, 0)
         signal.signal(signal.SIGVTALRM, before)
     assert caught.value.partial_result.state._contents.numbers["constraints/count"] < 1000
+
+
+@pytest.mark.parametrize("method", [None, "multipliers"])
+def test_the_time_limit_is_heard_while_the_start_is_projected(method):
+    rng, n = np.random.default_rng(0), 400
+    rows, x0 = LinearConstraint(rng.normal(size=(2000, n)), ub=1), 300 * rng.normal(size=n)
+    result = genprox.minimize(
+        lambda x: 1 / 0, x0, jac=True, method=method, constraints=rows, options={"maxtime": 0}
+    )
+    assert (result.status, result.nfev, result.fun) == (genprox.Status.MAX_TIME, 0, np.inf)
+    assert result.maxcv == pytest.approx((rows.A @ x0).max() - 1)

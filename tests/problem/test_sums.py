@@ -1,7 +1,10 @@
 """Sums of components, primal recovery, and executors."""
 
+import copy
 import logging
 import os
+import pickle
+import threading
 import time
 from array import array
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
@@ -309,3 +312,66 @@ def test_a_component_that_repeats_its_cut_adds_no_row():
 def test_calling_a_sum_counts_boolean_subgradients():
     hinges = Sum([lambda x: (x.clip(0).sum(), x > 0)] * 3)
     assert hinges([1.0, -1.0])[1].tolist() == [3, 0]
+
+
+def test_calling_a_sum_takes_what_a_run_takes():
+    shapes = [lambda x: (1, np.ones(4)), lambda x: (np.ones(1), np.ones((2, 2))), pyramid_of_four]
+    value, slope = Sum(shapes)(np.zeros((2, 2)))
+    assert value == 6 and slope.tolist() == [[1, 1], [1, 1]]
+    value, slope = Sum([*shapes, lambda x: (np.inf, None)])(np.zeros((2, 2)))
+    assert value == np.inf and slope.shape == (2, 2)
+
+
+def pyramid_of_four(x):
+    return np.abs(x - 1).sum(), np.sign(x - 1).reshape(4, 1)
+
+
+def test_a_component_without_a_subgradient_is_named():
+    with pytest.raises(TypeError, match="component 1: a component of a Sum must return"):
+        genprox.minimize(Sum([pyramid, np.sum]), np.zeros(3))
+
+
+def test_a_sum_pickles_without_its_executor():
+    with ThreadPoolExecutor(1) as threads:
+        whole = Sum([pyramid, pyramid], threads)
+        loaded = pickle.loads(pickle.dumps(whole))
+        assert copy.copy(whole).executor is whole.executor is threads
+    assert loaded.executor is None and loaded(np.zeros(3))[0] == 14
+
+
+def test_a_failure_cancels_the_round_without_waiting_for_earlier_components():
+    release, started = threading.Event(), []
+
+    def held(x):
+        started.append(None)
+        release.wait(60)
+        return pyramid(x)
+
+    with ThreadPoolExecutor(2) as threads:
+        with pytest.raises(ZeroDivisionError, match="component 1"):
+            genprox.minimize(Sum([held, lambda x: 1 / 0, *[held] * 20], threads), np.zeros(3))
+        release.set()
+    assert len(started) <= 2
+
+
+@pytest.mark.parametrize("kind", ["serial", "threads", "dask"])
+def test_a_failure_in_a_difference_names_its_place_in_the_sum(kind, request):
+    def simulation(x):
+        return x if not x.any() else 1 / 0
+
+    with ThreadPoolExecutor(2) as threads:
+        executor = request.getfixturevalue("client") if kind == "dask" else threads
+        parts = [pyramid, pyramid, genprox.Composite(simulation, "l1")]
+        with pytest.raises(ZeroDivisionError, match="component 2") as caught:
+            genprox.minimize(Sum(parts, None if kind == "serial" else executor), np.zeros(3))
+    assert caught.value.component == 2
+
+
+def test_dask_futures_arrive_as_their_data(client):
+    def distance(x, nested, offset):
+        return abs(x - nested["rows"][0] - offset).sum(), np.sign(x - nested["rows"][0] - offset)
+
+    rows, offset = client.scatter(np.array([2.0])), client.submit(float, 1)
+    whole = Sum([partial(distance, offset=offset)], client)
+    result = genprox.minimize(whole, [9], args=({"rows": [rows]},))
+    assert result.x == pytest.approx(3, abs=1e-6)

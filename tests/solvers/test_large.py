@@ -117,3 +117,9 @@ def test_resuming_is_exact_in_every_stage(family, tmp_path):
         rest = solve(warm_start=genprox.State.load(tmp_path / "state"))
         assert (rest.status, stop + rest.nit) == (whole.status, whole.nit)
         np.testing.assert_array_equal(rest.x, whole.x)
+
+
+def test_progress_among_thousands_of_kinks_does_not_fade():
+    problem = large_fits.denoising(64, gap=1e-7)
+    result = genprox.minimize(problem.oracle, problem.x0, jac=True, options={"maxfev": 1500})
+    assert problem.gap(result.fun) < 7e-6

@@ -118,3 +118,18 @@ def test_a_forged_checksum_cannot_crash_the_interpreter(name, tmp_path):
         except ValueError:
             continue
     assert 0 < finished < 60
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_resuming_repeats_a_run_whose_norm_holds_no_variable_at_times(seed):
+    rng = np.random.default_rng(seed)
+    design, response, centre = rng.normal(size=(30, 6)), rng.normal(size=30), rng.normal(size=6)
+    hinge = Composite(lambda x: design @ x - response, "hinge", lambda x: design)
+    fun = Sum([hinge, lambda x: ((x - centre) @ (x - centre), 2 * (x - centre)), L1Norm(0.1)])
+
+    def solve(**options):
+        return genprox.minimize(fun, np.ones(6), constraints=diamond(0.3), options=options)
+
+    whole = solve()
+    for stop in range(1, whole.nit):
+        np.testing.assert_array_equal(solve(warm_start=solve(maxiter=stop).state).x, whole.x)

@@ -11,8 +11,8 @@ cdef double WORK_BETWEEN_CHECKS = 1e7  # Multiplications: some milliseconds.
 
 @cython.final
 cdef class Clock:
-    def __init__(self, double seconds=INFINITY):
-        self.deadline = monotonic() + seconds if seconds < INFINITY else INFINITY
+    def __init__(self, seconds=None):
+        self.deadline = INFINITY if seconds is None else monotonic() + seconds
 
     def remaining(self):
         return max(self.deadline - monotonic(), 0.0)
@@ -24,6 +24,6 @@ cdef class Clock:
             raise Stop(Exit.MAX_TIME)
         return 0
 
-    cdef int spend(self, double work) except -1:
+    cpdef int spend(self, double work) except -1:
         self.work += work
         return self.check() if self.work > WORK_BETWEEN_CHECKS else 0

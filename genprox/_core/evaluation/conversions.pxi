@@ -7,8 +7,22 @@ from scipy.sparse import issparse
 
 from libc.math cimport isfinite
 
-cdef object ndarray = np.ndarray
+cdef object ndarray = np.ndarray, MaskedArray = np.ma.MaskedArray
 cdef object FLOAT64 = np.dtype(np.float64)
+
+
+def is_masked(given):
+    """Whether any entry is, also in nested lists. A conversion would uncover what is under it."""
+    if isinstance(given, (list, tuple)):
+        return any([is_masked(item) for item in given if not isinstance(item, float)])
+    return isinstance(given, MaskedArray) and np.ma.is_masked(given)
+
+
+def refuse_masked(given, name):
+    if is_masked(given):
+        raise ValueError(f"there are masked entries in the {name}, and the numbers under a mask "
+                         "are no data. Leave them out with .compressed(), or set them with "
+                         ".filled(value).")
 
 
 def real_array(given, name):
@@ -17,6 +31,7 @@ def real_array(given, name):
         raise TypeError(f"the {name} is missing: the oracle returned None for it")
     if type(given) is ndarray and given.dtype is FLOAT64:
         return given.copy("K")
+    refuse_masked(given, name)
     try:
         array = np.asarray(given)
         if array.dtype.kind not in "cSU":

@@ -28,10 +28,10 @@ cdef class Oracle:
     A value at the target ends the run before its next call, so that its cut is not lost.
     """
 
-    def __init__(self, fun, jac, args, x0, max_calls, max_time, groups=1):
+    def __init__(self, fun, jac, args, x0, max_calls, Clock clock, groups=1):
         self.fun, self.jac, self.args = fun, jac, args
         self.n, self.groups, self.max_calls = x0.size, groups, max_calls
-        self.clock, self.arena, self.argument = Clock(max_time), Arena(), x0.copy()
+        self.clock, self.arena, self.argument = clock, Arena(), x0.copy()
         self.point, self.copy_argument = self.argument.ravel(), self.argument.copy
         self.best = Incumbent(self.point, self.arena)
 
@@ -59,6 +59,7 @@ cdef class Oracle:
     cdef bint complete(self, Evaluation record) except -1:
         """Add what takes more than the one call: differences, further cuts and known terms."""
         cdef double* g = &record.subgradients[0, 0]
+        record.noise = 0
         if self.differences is not None:
             self.read_subgradient(self.differences(self.argument.flatten(), record.value),
                                   &record.subgradient[0])
@@ -155,10 +156,9 @@ cdef class Oracle:
             record.extras.answers.append((component, self.group_of(component), answer))
             return answer._highest()
         if not isinstance(answer, (tuple, list)) or len(answer) < 2:
-            raise TypeError(
-                "with jac=True, fun must return (value, subgradient), "
-                f"but the subgradient is missing from {answer!r:.80}"
-            )
+            subject = "with jac=True, fun" if type(self) is Oracle else "a component of a Sum"
+            raise TypeError(f"{subject} must return (value, subgradient), "
+                            f"but the subgradient is missing from {answer!r:.80}")
         if len(answer) > 3:
             raise TypeError(f"fun returned {len(answer)} items, not (value, subgradient, primal)")
         return answer

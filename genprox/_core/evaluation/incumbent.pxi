@@ -41,6 +41,12 @@ cdef class Incumbent:
         self.has_reached_target |= (self.is_feasible and reading.objective <= self.target
                                     and self.reading.objective <= self.target)
 
+    cdef void fall_back(self, Evaluation centre, Merit merit) noexcept:
+        """What was lower than the centre has proved to be noise."""
+        self.reset(centre.point, centre.value)
+        if merit is not None and merit.excess(centre.reading) <= 1:
+            self.reading, self.is_feasible = centre.reading, True
+
     def exchange(self, store, Merit merit):
         self.value = store.number("best/value", self.value)
         store.array("best/point", self.point)

@@ -3,7 +3,7 @@
 import numpy as np
 
 cimport cython
-from libc.math cimport fabs, isfinite
+from libc.math cimport fabs, isfinite, sqrt
 
 from genprox._core.base cimport blend, copy
 from genprox._core.terms cimport Terms
@@ -25,7 +25,7 @@ cdef class Merit:
         self.terms, self.source, self.norm, self.tol, self.n = terms, source, norm, tol, n
         self.multipliers, self.frozen = np.zeros(terms.size + 1), np.zeros(terms.size + 1)
         self.least_sizes, self.sizes = np.zeros(n), np.zeros(n)
-        self.is_differenced = is_differenced
+        self.is_differenced, self.share = is_differenced, 1
 
     cdef bint complete(self, Evaluation record) except -1:
         """Turn the black boxes' answer into the merit's. Return False if that is not finite."""
@@ -36,7 +36,20 @@ cdef class Merit:
         record.reading = Reading(point, record.value, np.array(record.subgradient), *answer)
         record.reading.serial = record.serial
         record.value = self.assess(record.reading, &record.subgradient[0])
+        if self.is_differenced and self.terms.size:
+            noise = self.source.noise() * self.multipliers[:self.terms.size]
+            record.noise += sqrt(noise @ noise)
         return isfinite(record.value)
+
+    cdef Reading read_constraints(self, const double[::1] y, long long serial):
+        """Those alone, where f is not finite. It is None unless they are."""
+        point = np.array(y)
+        answer = self.source.constraints_alone(point)
+        if answer is None:
+            return None
+        cdef Reading reading = Reading(point, 0, np.zeros(self.n), *answer)
+        reading.serial = serial
+        return reading
 
     cdef double assess(self, Reading reading, double* subgradient) noexcept:
         """The value and a subgradient, under the present weights."""
@@ -92,7 +105,7 @@ cdef class Merit:
         cdef double variation = reading.jacobian.variation(i, &self.sizes[0])
         cdef bint is_above = reading.vector[i] > self.terms.limits[2 * i]
         cdef double limit = self.terms.limits[2 * i + is_above]
-        return (self.tol * (fabs(limit) + min(variation, 1.0))
+        return (self.tol * (fabs(limit) + min(self.share * variation, 1.0))
                 + TERMS_ROUNDING * (fabs(limit) + variation))
 
     cdef double excess(self, Reading reading) noexcept nogil:
@@ -129,4 +142,5 @@ cdef class Merit:
         store.array("terms/weights", slopes[first + 1:end:2], positive=True)
         slopes[first:end:2] = -slopes[first + 1:end:2]
         store.array("terms/least_sizes", self.least_sizes, positive=True)
+        self.share = store.number("exact/terms/share", self.share)
         self.source.exchange(store.part("exact/terms"))

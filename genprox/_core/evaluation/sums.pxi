@@ -16,8 +16,8 @@ cdef class SumOracle(Oracle):
     cdef dict members, by_group
     cdef bint is_sum
 
-    def __init__(self, fun, x0, max_calls, max_time, members, int groups, bint is_sum=True):
-        Oracle.__init__(self, fun, None, (), x0, max_calls, max_time, groups)
+    def __init__(self, fun, x0, max_calls, clock, members, int groups, bint is_sum=True):
+        Oracle.__init__(self, fun, None, (), x0, max_calls, clock, groups)
         self.is_sum = is_sum
         self.members = {k: rank * groups // len(members) for rank, k in enumerate(members)}
         self.by_group = {}

@@ -1,6 +1,6 @@
 """What the bundle methods share: the start, serious and null steps, and the handling of λ."""
 
-from libc.math cimport fabs, isfinite, sqrt
+from libc.math cimport INFINITY, fabs, isfinite, sqrt
 
 from genprox._core.base cimport copy, fill, tuning
 from genprox._core.evaluation cimport Evaluation, Oracle
@@ -8,6 +8,8 @@ from genprox._core.model cimport Bundle, Trial
 from genprox._core.subproblem cimport Subproblem
 
 from genprox._core.base import NotFinite
+
+cdef double LEAST_FIRST_STEP = 1e-6  # Of ‖x‖, for an f that is 0 at the start but for rounding.
 
 cdef enum:
     FIRST_ANSWERS = 3
@@ -55,7 +57,8 @@ cdef class Method:
                 break
             variation = 0
             for i in range(self.bundle.n):
-                variation += fabs(answer.subgradient[i]) * max(fabs(x0[i]), 1.0)
+                variation += fabs(answer.subgradient[i] * x0[i])
+            variation = variation or max(fabs(answer.value) - answer.gap, 0.0)
             if answer.gap <= 10 * tuning.misleading * variation or attempt == FIRST_ANSWERS:
                 break
             self.oracle.accuracy.ask(
@@ -67,11 +70,23 @@ cdef class Method:
         return self.bundle.start(answer)
 
     cdef void choose_first_step(self, bint with_new_units) noexcept:
-        """One point tells nothing of curvature, so the step is about as long as x itself."""
-        cdef double size = sqrt(self.bundle.scaling.squared_length(&self.centre.point[0]))
-        self.first_length = tuning.first_step * max(size, 1.0)
-        self.proximity.reset(self.first_share * self.first_length
-                             / (sqrt(self.bundle.squared_slope()) or 1))
+        """One point tells nothing of curvature, but it gives two hints.
+
+        The way over which the slope would take f to 0 depends on no unit or origin. ‖x‖ is mostly
+        the better one, and serves as far as it is plausible beside the first.
+        """
+        cdef double size = self.bundle.scaling.length(&self.centre.point[0])
+        cdef double slope = sqrt(self.bundle.squared_slope()), way = self.way_to_zero()
+        cdef double length = tuning.first_step * (size or 1)
+        if 0 < way < INFINITY:
+            if size == 0 or length > tuning.overreach * way:
+                length = (2 if size else tuning.blind_step) * way  # 2 is exact for a parabola.
+            length = max(length, way / tuning.misjudged, LEAST_FIRST_STEP * size)
+        self.first_length = length
+        self.proximity.reset(self.first_share * self.first_length / (slope or 1))
+
+    cdef double way_to_zero(self) noexcept:
+        return fabs(self.centre.value) / sqrt(self.bundle.squared_slope())
 
     cdef int iterate(self) except -1:
         """Take one step and return its kind."""

@@ -59,10 +59,6 @@ cdef class ProximalPoint(VariableMetric):
             self.bundle.set_units(&self.bundle.scaling.units[0])
             self.resume(self.proximity.t * squared)
 
-    def exchange(self, store):
-        VariableMetric.exchange(self, store)
-        self.trial.blocked = store.count("exact/method/blocked", <int>self.trial.blocked, 1)
-
     cdef int take_serious_step(self) except -1:
         return self.move_centre()
 

@@ -74,7 +74,7 @@ cdef class Proximity:
         centre has lately come. The drift is what it amounts to there, in predicted decreases.
         """
         cdef double drift = sqrt(self.step.squared_norm) * lag / self.step.decrease
-        drift *= 1 + min(self.bundle.n / tuning.very_many, 1.0)
+        drift *= 1 + 1.5 * min(self.bundle.n / tuning.very_many, 1.0)
         if agreement > tuning.good:
             self.t *= tuning.growth
         elif agreement < tuning.negligible:

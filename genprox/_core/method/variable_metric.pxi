@@ -5,7 +5,7 @@ from libc.math cimport INFINITY, fabs, sqrt
 from genprox._core.base cimport StepKind, axpy, copy, tuning
 from genprox._core.evaluation cimport Evaluation
 from genprox._core.metric cimport Curvature, DenseMetric, Plateaus, Units, Whitening, new_balance
-from genprox._core.model cimport Locality
+from genprox._core.model cimport Attempt, Locality
 
 cdef enum:
     AGAIN = -2  # The metric has changed, and the step is to be found anew.
@@ -19,6 +19,9 @@ cdef class VariableMetric(Method):
     The metric is learned by `curvature`, or among many kinks by `balance`, which is None until
     then. A limited one turns dense after `dense_after` evaluations. The steps of an outer loop
     start near their solution, and turn `is_wary` of plateaus off.
+
+    For `near_edge` more steps after one that ended outside f's domain, another such gets a cut
+    from the edge. If it `has_edge_cut`, t is only half to blame.
 
     Only known terms can show that the problem `is_smooth`, so that it needs no cuts. A step that
     `is_polishing` is taken although it predicts less than the floor, and rounding hides its gain.
@@ -40,8 +43,8 @@ cdef class VariableMetric(Method):
             else:
                 kind = StepKind.SETTLED
         self.is_polishing = False
-        if kind == StepKind.SETTLED:
-            return kind
+        if kind == StepKind.SETTLED or kind == WALLED:
+            return StepKind.NULL_STEP if kind == WALLED else kind
         cdef bint is_serious = kind == StepKind.SERIOUS
         cdef const double* slope = self.measure_secant(is_serious)
         if is_serious:
@@ -74,12 +77,20 @@ cdef class VariableMetric(Method):
 
     cdef int search(self) except -1:
         """Shorten the step until it descends or its cut alters the model: at once, for convex f."""
+        cdef int attempt
         cdef double predicted, decrease = self.step.decrease
         self.length = min(1.0, tuning.farthest * max(self.longest, self.first_length)
                           / self.bundle.scaling.length(&self.step.direction[0]))
         self.anticipate(decrease)
-        while self.trial.back_off(&self.step.direction[0], &self.length, decrease):
+        self.near_edge = <int>tuning.memory if self.trial.blocked else max(self.near_edge - 1, 0)
+        self.trial.blocked = self.has_edge_cut = False
+        while True:
+            attempt = self.find_finite_trial(decrease)
+            if attempt != Attempt.FINITE:
+                return WALLED if attempt == WALLED else StepKind.SETTLED
             predicted = max(self.length * decrease, 1e-300)
+            if self.trial.gain <= 0 and self.units.is_sampling() and self.revise_units():
+                return AGAIN
             if self.is_wary and self.loses_variables():
                 self.proximity.shorten(self.length)
                 return AGAIN
@@ -94,9 +105,45 @@ cdef class VariableMetric(Method):
             if self.correct(decrease):
                 continue
             if predicted < tuning.negligible * self.floor:
-                break
+                return StepKind.SETTLED
             self.length *= tuning.retreat
-        return StepKind.SETTLED
+
+    cdef int find_finite_trial(self, double decrease) except -1:
+        """Return an Attempt, or WALLED if the model has learned where the edge is instead."""
+        cdef int attempt
+        while True:
+            attempt = self.trial.attempt(&self.step.direction[0], &self.length, decrease)
+            if attempt == Attempt.NOT_FINITE:
+                attempt = self.meet_edge(decrease)
+            if attempt == Attempt.NOT_FINITE:
+                self.length *= tuning.retreat
+                self.trial.blocked = True
+            elif (attempt == Attempt.FINITE and self.near_edge and self.trial.blocked
+                  and self.trial.gain > 0):
+                self.near_edge = 0
+                self.cut_at_edge()
+            else:
+                return attempt
+
+    cdef int cut_at_edge(self) except -1:
+        """Add a cut from there. The centre then goes only part of the way, to stay clear of it."""
+        cdef Edge edge = Edge(self.trial, self.length, self.length / tuning.retreat)
+        if edge.find_cut(&self.step.direction[0]):
+            self.take_null_step()
+            self.keep_cuts()
+            self.has_edge_cut = True
+        self.length = 0.25 * edge.inside
+        return 0
+
+    cdef bint revise_units(self) noexcept:
+        """Return whether the trial has refuted them. Its cut is then of no use."""
+        cdef double prediction = self.proximity.prediction(), slope = self.bundle.squared_slope()
+        if not self.units.revise(self.steepness_at(self.trial.answer)):
+            return False
+        self.first_length *= sqrt(slope / self.bundle.squared_slope())
+        self.longest = 0
+        self.resume(prediction)
+        return True
 
     cdef const double* measure_secant(self, bint is_serious) noexcept:
         """Before the model changes. Return the trial's slope.
@@ -126,7 +173,7 @@ cdef class VariableMetric(Method):
         if self.is_smooth:
             self.learn_curvature()
             return self.review_metric()
-        self.proximity.shorten(self.length)
+        self.proximity.shorten(sqrt(self.length) if self.has_edge_cut else self.length)
         t = self.proximity.t
         if self.balance is None:
             # A model that foretold an inexact oracle's low was exact, whatever the high.
@@ -190,6 +237,13 @@ cdef class VariableMetric(Method):
         """Change it after a trial that failed. Return whether to try it at that length."""
         return False
 
+    cdef int meet_edge(self, double decrease) except -1:
+        """React to a trial that is not finite. Return what `find_finite_trial` is to go on with."""
+        return Attempt.NOT_FINITE
+
+    cdef void keep_cuts(self) noexcept:
+        """The last one is no curvature's, and must outlast the centre."""
+
     cdef bint loses_variables(self) noexcept:
         cdef double* slope = &self.trial.answer.subgradient[0]
         self.plateaus.note_pieces(slope)
@@ -224,7 +278,7 @@ cdef class VariableMetric(Method):
         """Whether each variable that the last solve put at an l1 norm's kink is there already."""
         return True
 
-    cdef bint stiffen(self) noexcept:
+    cdef bint stiffen(self, double unseen) noexcept:
         """Raise the weights of the constraints that the centre breaks. Return if any could be."""
         return False
 
@@ -340,6 +394,8 @@ cdef class VariableMetric(Method):
             self.set_balance(True)
         self.agreement = store.number("agreement", self.agreement)
         self.longest = store.number("longest", self.longest)
+        self.trial.blocked = store.count("blocked", <int>self.trial.blocked, 1)
+        self.near_edge = store.count("near_edge", self.near_edge, 2 ** 20)
         self.is_smooth = store.count("is_smooth", <int>self.is_smooth, 1)
         self.is_polishing = store.count("is_polishing", <int>self.is_polishing, 1)
         for part in (self.locality, self.curvature, self.units, self.plateaus, self.whitening,

@@ -143,16 +143,21 @@ cdef class DenseBalance(Balance):
 cdef class DiagonalBalance(Balance):
     """With only n numbers to learn, each variable learns from every step.
 
-    `strides` holds the variables' shares of the steps' squared lengths, and `bends` their shares
-    of ⟨step, jump⟩.
+    `strides` holds the variables' shares of the steps' squared lengths, `bends` their shares of
+    ⟨step, jump⟩, and `jumps` those of the jumps' squared lengths.
+
+    Variables that a kink ties together each look stiff, although they are free to move as one.
+    Shrinking them for good would freeze the run, unless a dense metric comes to learn the ties. So
+    with very many variables that rule fades with the `batches`, and only the jumps are kept even.
     """
 
-    cdef double[::1] strides, bends, work
+    cdef double[::1] strides, bends, jumps, work
+    cdef int batches
 
     def __init__(self, Bundle bundle):
         Balance.__init__(self, bundle)
         self.strides, self.bends = bundle.arena.vector(self.n), bundle.arena.vector(self.n)
-        self.work = bundle.arena.vector(self.n)
+        self.jumps, self.work = bundle.arena.vector(self.n), bundle.arena.vector(self.n)
 
     cdef void record(self, const double* step, const double* jump) noexcept nogil:
         cdef int i
@@ -160,27 +165,33 @@ cdef class DiagonalBalance(Balance):
         cdef double scatter = 0
         self.bundle.stabilizer.transform(jump, row)
         cdef double stride = dot(self.n, step, step), bend = dot(self.n, step, row)
-        if not (stride > 1e-300 and bend > 1e-300):
+        cdef double height = dot(self.n, row, row)
+        if not (stride > 1e-300 and bend > 1e-300 and height > 1e-300):
             return
         for i in range(self.n):
             scatter += (step[i] * row[i]) ** 2
         # Terms that cancel by chance would give shares far above 1.
-        stride, bend = 1 / stride, 1 / max(bend, sqrt(scatter))
+        stride, bend, height = 1 / stride, 1 / max(bend, sqrt(scatter)), 1 / height
         for i in range(self.n):
             self.strides[i] += stride * step[i] * step[i]
             self.bends[i] += bend * step[i] * row[i]
+            self.jumps[i] += height * row[i] * row[i]
 
     cdef void apply(self) noexcept nogil:
         cdef int i
         cdef double* changes = &self.work[0]
-        cdef double imbalance, factor, mean = 0, chance = 0
+        cdef double imbalance, factor, mean = 0, chance = 0, least_jump = 0
+        cdef double vastness = min(self.n / tuning.very_many, 1.0)
+        cdef double trust = 1 / (1 + vastness * vastness * self.batches)
         for i in range(self.n):
             chance += tuning.chance * self.strides[i] / self.n
+            least_jump += tuning.chance * self.jumps[i] / self.n
         if not chance > 1e-100:
             return
         for i in range(self.n):
             imbalance = (self.strides[i] + chance) / (max(self.bends[i], 0.0) + chance)
-            changes[i] = tuning.rate * log(imbalance)
+            changes[i] = tuning.rate * (trust * log(imbalance) - vastness * tuning.rate
+                                        * log(self.jumps[i] / least_jump + 1))
             mean += changes[i] / self.n
         for i in range(self.n):
             factor = changes[i] = exp(changes[i] - mean)
@@ -188,6 +199,8 @@ cdef class DiagonalBalance(Balance):
             self.offset[i] /= factor
             self.strides[i] *= tuning.fading / (factor * factor)
             self.bends[i] *= tuning.fading
+            self.jumps[i] *= tuning.fading * factor * factor
+        self.batches += 1
         self.bundle.stabilizer.metric.scale_rows(changes)
         self.bundle.follower.all_changed()
 
@@ -195,6 +208,8 @@ cdef class DiagonalBalance(Balance):
         Balance.exchange(self, store)
         store.array("balance/strides", self.strides)
         store.array("balance/bends", self.bends)
+        store.array("balance/jumps", self.jumps)
+        self.batches = store.count("balance/batches", self.batches, 2 ** 30)
 
 
 cdef Balance new_balance(Bundle bundle, Balance former):

@@ -34,25 +34,20 @@ cdef class Plateaus:
         """Shrink the units of the variables that this step moved too far. Return if it did any.
 
         The signs are a slope that has vanished, and a failed step in a unit that was only guessed
-        from a small slope: the move alone has cost more than was `predicted`, or the slope now
-        dwarfs all at the centre. Such a guess is at most taken back.
+        from a small slope: the move alone has cost more than was `predicted`. Such a guess is at
+        most taken back.
         """
         cdef int i, n = self.bundle.n
         cdef double* units = &self.bundle.scaling.units[0]
         cdef double* step = &trial.step[0]
-        cdef double share, steepest = 0
+        cdef double share
         cdef bint blamed = False, has_failed = trial.gain <= 0
-        for i in range(n):
-            steepest = max(steepest, fabs(before[i]) * units[i])
         for i in range(n):
             self.factors[i] = 1
             share = self.bundle.scaling.reach(i, self.bundle.centre.point[i]) / fabs(step[i])
-            if (has_failed and units[i] > tuning.misjudged
-                    and fabs(after[i]) * units[i] > tuning.misjudged * steepest):
-                self.factors[i] = max(steepest / fabs(after[i]), 1.0) / units[i]
-            elif not 0 < share < 0.5 / tuning.tame_move:
+            if not 0 < share < 0.5 / tuning.tame_move:
                 continue
-            elif n * fabs(after[i]) < tuning.vanished * fabs(before[i]) and not (
+            if n * fabs(after[i]) < tuning.vanished * fabs(before[i]) and not (
                     self.has_pieces and is_gone(after[i], before[i])):
                 self.factors[i] = tuning.tame_move * share
             elif (has_failed and share * tuning.flung < 1 and units[i] > 2

@@ -1,8 +1,9 @@
 """Guesses each variable's unit from the size of its slope, which scales inversely with it."""
 
 from libc.math cimport exp, fabs, log, sqrt
+from libc.stdlib cimport qsort
 
-from genprox._core.base cimport fill, tuning
+from genprox._core.base cimport copy, fill, tuning
 from genprox._core.model cimport Bundle
 
 cdef double NEGLIGIBLE = 1e-14
@@ -41,6 +42,37 @@ cdef class Units:
         return (self.samples == tuning.samples
                 and self.equilibrate(&self.slopes[0], 0.5 * tuning.first_slack))
 
+    cdef bint revise(self, const double* g) noexcept nogil:
+        """After a trial that failed. Return whether its slopes refute the guess.
+
+        A slope that was small only by cancellation has grown far more than the median one. No
+        variable gets a smaller unit for that than the steepest has.
+        """
+        cdef int i, count = 0, n = self.bundle.n
+        cdef double* ratios = &self.proposal[0]
+        cdef double typical, slope, steepest = 0, spread = 0
+        cdef bint is_guess = False
+        for i in range(n):
+            is_guess |= self.bundle.scaling.units[i] != 1
+            steepest = max(steepest, self.slopes[i])
+            if self.slopes[i] and g[i]:
+                ratios[count] = fabs(g[i]) / self.slopes[i]
+                count += 1
+        if not (is_guess and count):
+            return False
+        qsort(ratios, count, sizeof(double), compare)
+        typical = ratios[(count - 1) // 2]
+        for i in range(n):
+            ratios[i] = min(max(fabs(g[i]) / typical, self.slopes[i]), steepest)
+            spread += log(ratios[i] / self.slopes[i]) ** 2 if self.slopes[i] else 0
+        if spread < count * (0.5 * tuning.first_slack) ** 2:
+            return False
+        copy(n, ratios, &self.slopes[0])
+        fill(n, 1, ratios)
+        self.bundle.set_units(ratios)
+        self.equilibrate(&self.slopes[0], tuning.first_slack)
+        return True
+
     cdef bint equilibrate(self, const double* slopes, double slack) noexcept nogil:
         """Restart the metric in units that even out these slopes, and return True.
 
@@ -49,9 +81,7 @@ cdef class Units:
         """
         cdef int i, count = 0, n = self.bundle.n
         cdef double* logs = &self.proposal[0]
-        cdef double least = 0, typical = 0, spread = 0
-        for i in range(n):
-            least = max(least, NEGLIGIBLE * slopes[i])
+        cdef double least = self.least_slope(slopes), typical = 0, spread = 0
         for i in range(n):
             logs[i] = log(slopes[i]) if slopes[i] > least else 0
             typical += logs[i]
@@ -67,7 +97,22 @@ cdef class Units:
         self.bundle.set_units(&self.proposal[0])
         return True
 
+    cdef double least_slope(self, const double* slopes) noexcept nogil:
+        """Below it they are rounding, unless the steep variables are as much smaller."""
+        cdef int i
+        cdef double size, steepest = 0, effect = 0, largest = 0
+        for i in range(self.bundle.n):
+            size = fabs(self.bundle.centre.point[i])
+            steepest, largest = max(steepest, slopes[i]), max(largest, size)
+            effect = max(effect, slopes[i] * size)
+        return NEGLIGIBLE * (effect / largest if effect else steepest)
+
     def exchange(self, store):
         """A state that has lost its samples takes no more, since they would restart its metric."""
         self.samples = store.count("samples", tuning.samples if store.is_reading else self.samples)
         store.array("sampled_slopes", self.slopes)
+
+
+cdef int compare(const void* a, const void* b) noexcept nogil:
+    cdef double first = (<const double*>a)[0], second = (<const double*>b)[0]
+    return (first > second) - (first < second)

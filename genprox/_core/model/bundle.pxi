@@ -46,6 +46,8 @@ cdef class Bundle:
         self.scaling.origin[:] = other.scaling.origin
         self.cuts.imitate(other.cuts)
         self.pins.imitate(other.pins)
+        if self.polyhedron is not None:
+            self.polyhedron.is_open[:] = other.polyhedron.is_open
         self.stabilizer.metric.imitate(other.stabilizer.metric)
         self.follower.all_changed()
         return 0
@@ -218,3 +220,5 @@ cdef class Bundle:
         self.cuts.exchange(store, self.polyhedron)
         for part in self.centre, self.scaling, self.penalty, self.pins, self.stabilizer.metric:
             part.exchange(store)
+        if self.polyhedron is not None:
+            self.polyhedron.exchange(store)

@@ -68,6 +68,8 @@ cdef class Locality:
         cdef double* step = &trial.step[0]
         cdef double* g
         cdef double value, rise, overshoot, apart
+        cdef double accuracy = (VALUE_ROUNDING if trial.oracle.differences is None
+                                else 3 * tuning.sidestep * tuning.step_balance)
         cdef double squared = self.bundle.scaling.weigh(step, &self.weighed_step[0])
         row_dots(m, n, &self.cuts.subgradients[0, 0], step, &self.rises[0])
         for k in range(self.bundle.groups):
@@ -80,8 +82,8 @@ cdef class Locality:
                     self.bundle.centre.values[k] - self.cuts.errors[j] + self.rises[j] - value,
                     trial.answer.lows[k] - rise - self.cuts.levels[j]
                     + dot(n, g, &self.cuts.offsets[j, 0]))
-                if overshoot > noise + VALUE_ROUNDING * (fabs(value) + fabs(rise)
-                                                         + fabs(self.cuts.levels[j])):
+                if overshoot > noise + accuracy * (fabs(value) + fabs(rise)
+                                                   + fabs(self.cuts.levels[j])):
                     apart = (fabs(self.cuts.totals[j] - trial.answer.value)
                              + self.cuts.predictions[j] + predicted) / self.bundle.groups
                     self.tilt, self.is_nonconvex = max(self.tilt, overshoot / apart), True

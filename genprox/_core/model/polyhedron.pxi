@@ -19,7 +19,7 @@ cdef class Polyhedron:
 
     Constraint 2i is the lower limit of item i and 2i + 1 its upper one, where the items are the n
     variables and then the rows. `project(y, lower, upper)` finds a feasible point near y, in these
-    `units`.
+    `units`. A constraint `is_open` once f has proved not to be finite on it.
     """
 
     def __init__(self, lower, upper, matrix, row_lower, row_upper, domain, units, project):
@@ -30,14 +30,19 @@ cdef class Polyhedron:
         self.columns, self.starts = matrix.indices.astype(np.intc), matrix.indptr.astype(np.intc)
         self.domain_lower, self.domain_upper = domain
         self.units, self.project = units, project
+        self.is_open = np.zeros(2 * (self.n + self.rows), dtype=np.uint8)
 
     cdef double least(self, int i, double x) noexcept nogil:
         """The lowest value that variable i may take in one step from x."""
+        if self.is_open[2 * i]:
+            return toward(self.lower[i], x)
         if self.domain_lower < self.lower[i] or self.domain_lower == -INFINITY:
             return self.lower[i]
         return toward(self.domain_lower, x)
 
     cdef double most(self, int i, double x) noexcept nogil:
+        if self.is_open[2 * i + 1]:
+            return toward(self.upper[i], x)
         if self.domain_upper > self.upper[i] or self.domain_upper == INFINITY:
             return self.upper[i]
         return toward(self.domain_upper, x)
@@ -53,6 +58,34 @@ cdef class Polyhedron:
         if constraint & 1:
             return max(self.row_upper[row] - activity, 0.0)
         return max(activity - self.row_lower[row], 0.0)
+
+    cdef double room(self, int constraint, const double* x) noexcept nogil:
+        """The part of the slack that one step may use."""
+        cdef double slack = self.slack(constraint, x)
+        if constraint < 2 * self.n or not self.is_open[constraint]:
+            return slack
+        return max(slack - max(DOMAIN_MARGIN * slack, self.rounding(constraint, x)), 0.0)
+
+    cdef double rounding(self, int constraint, const double* x) noexcept nogil:
+        cdef int k, row = (constraint >> 1) - self.n
+        cdef double size = 0
+        if row < 0:
+            return 0
+        for k in range(self.starts[row], self.starts[row + 1]):
+            size += fabs(self.entries[k] * x[self.columns[k]])
+        return ROW_ROUNDING * size
+
+    cdef bint lands(self, const double* x, const double* y, bint opens) noexcept nogil:
+        """Whether y lies on any constraint that x does not. If so, it `opens` them."""
+        cdef int constraint
+        cdef double rounding
+        cdef bint has_landed = False
+        for constraint in range(2 * (self.n + self.rows)):
+            rounding = self.rounding(constraint, x) + self.rounding(constraint, y)
+            if self.slack(constraint, y) <= rounding < self.slack(constraint, x):
+                self.is_open[constraint] |= opens
+                has_landed = True
+        return has_landed
 
     cdef void normal(self, int constraint, double* a) noexcept nogil:
         """The vector a for which the constraint reads ⟨a, step⟩ ≤ slack."""
@@ -103,7 +136,10 @@ cdef class Polyhedron:
                 return False
         return True
 
+    def exchange(self, store):
+        store.array("exact/constraints/is_open", self.is_open)
+
 
 cdef inline double toward(double edge, double x) noexcept nogil:
     cdef double near = edge + DOMAIN_MARGIN * (x - edge)
-    return near if fabs(near - edge) > 1e-150 else x
+    return near if fabs(near - edge) > 1e-150 + 10 * SNAP * fabs(edge) else x

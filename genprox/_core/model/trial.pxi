@@ -1,12 +1,15 @@
 """A trial point along a direction, and what the oracle and the regularizer say there."""
 
+import numpy as np
+
 cimport cython
-from libc.math cimport isfinite
+from libc.math cimport INFINITY, fabs, isfinite
 
 from genprox._core.base cimport dot, tuning
-from genprox._core.evaluation cimport Oracle
+from genprox._core.evaluation cimport Evaluation, Oracle
 
 cdef double SHORTEST = 1e-30
+cdef double JITTER = 1e-6  # Of a step: too little to change f, but enough to change its rounding.
 
 
 @cython.final
@@ -17,6 +20,8 @@ cdef class Trial:
 
     and the linearization errors at x of the f part (`error`) and the Ψ part (`penalty_error`).
     The gain is from an inexact oracle's high, and the error from its low.
+
+    A gain above the `noise` that proves to be rounding `is_spurious`, and counts as not finite.
     """
 
     def __init__(self, Oracle oracle, Bundle bundle):
@@ -55,24 +60,30 @@ cdef class Trial:
             self.point[i], self.step[i] = y[i], y[i] - self.bundle.centre.point[i]
         if self.oracle.accuracy is not None:
             set_request(self, predicted, False)
-        return self.measure(&self.step[0])
+        return self.measure(&self.step[0], INFINITY)
 
     cdef bint evaluate(self, const double* direction, double predicted=0) except -1:
         """A trial without a `predicted` is a probe, and needs the full accuracy."""
         if self.oracle.accuracy is not None:
             set_request(self, predicted, predicted > 0 and self.oracle.merit is None)
-        if self.measure(direction) and self.oracle.accuracy is not None and predicted > 0:
+        if (self.measure(direction, predicted) and self.oracle.accuracy is not None
+                and predicted > 0):
             review_request(self, predicted)
         return self.is_finite
 
-    cdef bint measure(self, const double* direction) except -1:
+    cdef bint measure(self, const double* direction, double predicted) except -1:
         cdef int n = self.bundle.n
         cdef double* h = &self.penalty_slope[0]
         cdef double fall
+        self.is_spurious = False
         self.is_finite = self.oracle.evaluate(&self.point[0], self.answer)
         if not self.is_finite:
             return False
         self.gain = self.error = self.bundle.centre.value - self.answer.value
+        self.is_spurious = self.gain > 2 * predicted and self.is_noise()
+        if self.is_spurious:
+            self.is_finite = False
+            return False
         self.error += dot(n, &self.answer.subgradient[0], &self.step[0]) + self.answer.gap
         self.slope = dot(n, &self.answer.subgradient[0], direction)
         if self.bundle.penalty.kernel is not None:
@@ -82,15 +93,57 @@ cdef class Trial:
             self.penalty_error = fall + dot(n, h, &self.step[0])
         return True
 
+    cdef bint is_noise(self) except -1:
+        """Whether a gain that neither end's slope explains changes with the point's last digits.
+
+        On the way to an infimum far away, rounding grows until it outweighs what is left of f.
+        """
+        cdef Evaluation centre = self.bundle.centre, nearby
+        cdef int i, k, n = self.bundle.n
+        cdef double[::1] y
+        cdef double scatter = 0
+        if not (self.gain > self.noise > 0 and self.oracle.accuracy is None
+                and self.gain > -2 * dot(n, &centre.subgradient[0], &self.step[0])
+                and self.gain > -2 * dot(n, &self.answer.subgradient[0], &self.step[0])):
+            return False
+        y, nearby = np.empty(n), self.oracle.new_record()
+        for k in range(1, 4):
+            for i in range(n):
+                y[i] = self.point[i] - k * JITTER * self.step[i]
+            if self.oracle.evaluate(&y[0], nearby):
+                scatter = max(scatter, fabs(nearby.value - self.answer.value))
+        if scatter < 0.1 * self.gain:
+            return False
+        self.oracle.best.fall_back(centre, self.oracle.merit)
+        return True
+
+    cdef int attempt(self, const double* direction, double* length, double decrease) except -1:
+        """Evaluate at `length`, or a little short of it if f is not finite on a constraint."""
+        cdef Polyhedron polyhedron = self.bundle.polyhedron
+        cdef double* x = &self.bundle.centre.point[0]
+        cdef double[::1] failed
+        if not (length[0] > SHORTEST and self.place(direction, length[0])):
+            return Attempt.NO_POINT
+        if self.evaluate(direction, length[0] * decrease):
+            return Attempt.FINITE
+        if self.is_spurious:
+            length[0] *= tuning.retreat
+            return self.attempt(direction, length, decrease)
+        if polyhedron is not None and polyhedron.lands(x, &self.point[0], False):
+            failed = self.point.copy()
+            length[0] *= 1 - DOMAIN_MARGIN
+            if self.place(direction, length[0]) and self.evaluate(direction, length[0] * decrease):
+                polyhedron.lands(x, &failed[0], True)
+                return Attempt.FINITE
+        return Attempt.NOT_FINITE
+
     cdef bint back_off(self, const double* direction, double* length, double decrease) except -1:
         """Evaluate at `length`, shortening it until the oracle's answer is finite.
 
         `blocked` tells whether it was shortened. Return False if it has shrunk to nothing.
         """
         self.blocked = False
-        while length[0] > SHORTEST and self.place(direction, length[0]):
-            if self.evaluate(direction, length[0] * decrease):
-                return True
+        while self.attempt(direction, length, decrease) == Attempt.NOT_FINITE:
             length[0] *= tuning.retreat
             self.blocked = True
-        return False
+        return self.is_finite and length[0] > SHORTEST

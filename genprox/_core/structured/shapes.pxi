@@ -35,7 +35,7 @@ cdef class Shapes:
         cdef int n = self.sizes.shape[0]
         cdef double error = dot(n, there, step) - rise, back = rise - dot(n, here, step)
         cdef bint has_jumped = self.has_jumped(here, there, step)
-        cdef double rounding = self.accuracy * (level + self.steepness)
+        cdef double rounding = self.accuracy * (level + fabs(rise) + self.steepness)
         if min(error, back) < -rounding:
             self.is_concave[k] = True
         if has_jumped or not self.is_concave[k] and (

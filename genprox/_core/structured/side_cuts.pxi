@@ -96,7 +96,10 @@ cdef class SideCuts:
 
     cdef int add(self, Reading other, const double* step, double total, double predicted,
                  bint is_new) except -1:
-        """The cuts at x + step of the constraints that bind, or that are broken there."""
+        """The cuts at x + step of the constraints that bind, or that are broken there.
+
+        Return how many were of use.
+        """
         cdef Maxima maxima = self.maxima
         cdef int i, j, p, added = 0
         cdef double error
@@ -122,7 +125,7 @@ cdef class SideCuts:
             self.cuts.kinds[j] = Row.CUT
             self.cuts.labels[j] = p
             self.bundle.follower.row_changed(j)
-        return 0
+        return added
 
     cdef int recentre(self, Reading former, double total, double predicted) except -1:
         """Add the cuts of the former centre, and drop those that are of no more use."""
@@ -140,6 +143,8 @@ cdef class SideCuts:
             k, weight = p - self.first, fabs(self.terms.slopes[p])
             terms = (fabs(maxima.centre.reading.vector[p >> 1])
                      + maxima.centre.reading.jacobian.variation(p >> 1, &self.merit.sizes[0]))
+            for i in range(self.bundle.n):  # A cut from far off brings its errors along.
+                terms += fabs(self.cuts.subgradients[j, i] * self.cuts.offsets[j, i]) / weight
             if self.error(j) < -self.shapes.accuracy * weight * terms:
                 self.shapes.is_concave[k] |= not self.cuts.merged[j]
             if self.shapes.is_concave[k] or not self.shapes.roughness[k]:

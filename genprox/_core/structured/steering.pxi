@@ -77,6 +77,13 @@ cdef class Steering:
         cdef double variation = self.variation_of(i) + self.violation(i, reading)
         return (self.variation + fabs(reading.objective)) / max(variation, 1e-100)
 
+    cdef double stiffest(self, int i) noexcept:
+        """A violation that outweighs f so far shows that it cannot be mended."""
+        cdef Reading reading = self.maxima.centre.reading
+        cdef double size = self.variation + fabs(reading.objective)
+        return min(STIFFEST * self.natural(i), 1e100,
+                   sqrt(STIFFEST) * size / self.violation(i, reading))
+
     cdef double modest_multiplier(self, int i, bint with_idle) noexcept:
         """One that cannot magnify rounding beyond the tolerance. A constraint that is idle, but
         within reach of a limit, may get its natural weight."""
@@ -107,7 +114,7 @@ cdef class Steering:
         cdef bint raised = False
         for i in range(self.count):
             self.before[i] = self.weight(i)
-            if SATURATED * self.weight(i) < self.multiplier(i) < STIFFEST * self.natural(i):
+            if SATURATED * self.weight(i) < self.multiplier(i) < self.stiffest(i):
                 self.set_weight(i, 2 * self.weight(i))
                 raised = True
         return raised
@@ -140,17 +147,39 @@ cdef class Steering:
             if excess > tuning.weight_margin:
                 self.set_weight(i, self.weight(i) / pow(excess, tuning.weight_fall))
 
-    cdef bint stiffen(self) noexcept:
-        """Raise the weights of the constraints that the centre breaks. Return if any could be."""
+    cdef bint stiffen(self, double unseen) noexcept:
+        """Raise the weights of the constraints that the centre breaks. Return if any could be.
+
+        That helps if a weight limits its multiplier, or makes less of a violation than is `unseen`.
+        """
         cdef Reading reading = self.maxima.centre.reading
         cdef int i
+        cdef double violation, factor
         cdef bint raised = False
         self.merit.measure_sizes(reading)
         for i in range(self.count):
-            if (self.violation(i, reading) > self.merit.allowed(reading, self.first + i)
-                    and self.weight(i) < min(STIFFEST * self.natural(i), 1e100)):
-                self.set_weight(i, tuning.stiffening * self.weight(i))
+            violation = self.violation(i, reading)
+            if (violation > self.merit.allowed(reading, self.first + i)
+                    and self.weight(i) < self.stiffest(i)
+                    and (self.multiplier(i) > 0.5 * self.weight(i)
+                         or self.weight(i) * violation < unseen)):
+                factor = tuning.stiffening
+                if self.weight(i) * violation > self.variation + fabs(reading.objective):
+                    factor *= factor  # It outweighs f already, and may be past mending.
+                self.set_weight(i, min(factor * self.weight(i), 2 * self.stiffest(i)))
                 self.least[i] = self.weight(i)
+                raised = True
+        return raised
+
+    cdef bint enforce(self, const double[::1] modelled, Reading other, double decrease) noexcept:
+        """Raise the weights of those that a step broke on purpose. Return if any could be."""
+        cdef int i
+        cdef bint raised = False
+        for i in range(self.count):
+            if (modelled[i] > tuning.negligible * decrease and self.violation(i, other) > 0
+                    and self.violation(i, self.maxima.centre.reading) == 0
+                    and self.weight(i) < self.stiffest(i)):
+                self.set_weight(i, tuning.stiffening * self.weight(i))
                 raised = True
         return raised
 

@@ -6,14 +6,15 @@ from libc.math cimport INFINITY, fabs, sqrt
 
 from genprox._core.base cimport copy, dot, fill, tuning
 from genprox._core.evaluation cimport Evaluation, Merit, Reading
-from genprox._core.method cimport Method, VariableMetric
-from genprox._core.model cimport Maxima, Pin, Row
+from genprox._core.method cimport WALLED, Method, VariableMetric
+from genprox._core.model cimport Attempt, Maxima, Pin, Row
 from genprox._core.terms cimport Terms
 
 from genprox._core.evaluation import exchange_reading
 
 cdef enum:
     STEERING_ROUNDS = 20
+    RESTORATIONS = 4
 
 
 cdef class Structured(VariableMetric):
@@ -54,26 +55,43 @@ cdef class Structured(VariableMetric):
         return 0
 
     cdef void choose_first_step(self, bint with_new_units) noexcept:
-        cdef int i
-        cdef Reading reading = self.centre.reading
-        cdef double* slope = &self.slopes[0, 0]
         VariableMetric.choose_first_step(self, with_new_units)
         if self.terms.size and with_new_units:
             self.units.equilibrate(self.steepness_at(self.centre), 0.5 * tuning.first_slack)
             Method.choose_first_step(self, with_new_units)
         self.merit.set_least_sizes(self.first_length)
+        self.steering.start(self.first_length, self.first_length * self.objective_slope()
+                            or fabs(self.centre.reading.objective) or 1)
+        self.correction.former, self.agreement = None, 0
+        self.forget_curvature()
+        self.restate()
+
+    cdef double way_to_zero(self) noexcept:
+        """Or to a constraint, if that is farther. The merit's weights mean nothing yet."""
+        cdef int i
+        cdef Reading reading = self.centre.reading
+        cdef double* row = &self.slopes[0, 0]
+        cdef double violation, way = fabs(reading.objective) / (self.objective_slope() or INFINITY)
+        for i in range(self.terms.first_constraint, self.terms.separate):
+            violation = self.terms.violation(i, reading.vector[i])
+            if violation > 0:
+                reading.jacobian.write_row(i, 1, row)
+                way = max(way, violation / (sqrt(self.bundle.stabilizer.squared_norm(row))
+                                            or INFINITY))
+        return way
+
+    cdef double objective_slope(self) noexcept:
+        """Its length in the metric, where the l1 norm never cancels the rest."""
+        cdef int i
+        cdef Reading reading = self.centre.reading
+        cdef double* slope = &self.slopes[0, 0]
         self.terms.differentiate(reading.vector, &self.maxima.work[0])
         fill(self.steering.count, 0, &self.maxima.work[self.steering.first])
         copy(self.bundle.n, &reading.subgradient[0], slope)
         reading.jacobian.add_transposed(&self.maxima.work[0], slope)
         for i in range(self.bundle.n):
             slope[i] = fabs(slope[i]) + self.bundle.pins.kink(i)
-        self.steering.start(self.first_length,
-                            self.first_length * sqrt(self.bundle.stabilizer.squared_norm(slope))
-                            or fabs(reading.objective) or 1)
-        self.correction.former, self.agreement = None, 0
-        self.forget_curvature()
-        self.restate()
+        return sqrt(self.bundle.stabilizer.squared_norm(slope))
 
     cdef void forget_curvature(self) noexcept:
         self.bundle.set_units(&self.bundle.scaling.units[0])
@@ -173,6 +191,46 @@ cdef class Structured(VariableMetric):
             return True
         return self.solve()
 
+    cdef int meet_edge(self, double decrease) except -1:
+        """Constraints that are broken there may be the cause, so their cuts enter the model. A
+        small violation is then undone, since steps along a curved edge all end just outside."""
+        cdef int k, attempt = Attempt.NOT_FINITE
+        cdef Reading other
+        self.merit.measure_sizes(self.centre.reading)
+        for k in range(RESTORATIONS):
+            other = self.merit.read_constraints(self.trial.point, self.oracle.evaluations)
+            if other is None:
+                break
+            if k == 0 and self.learns_edge(other, decrease):
+                return WALLED
+            if not bend_inside(self.maxima, self.merit, other, k, self.length,
+                               &self.step.direction[0]):
+                break
+            attempt = self.trial.attempt(&self.step.direction[0], &self.length, decrease)
+            if attempt != Attempt.NOT_FINITE:
+                break
+        return attempt
+
+    cdef bint learns_edge(self, Reading other, double decrease) except -1:
+        """Return whether the model has changed so much that the step must be found anew."""
+        cdef double cost = self.terms.penalty(other.vector)
+        if cost == 0:
+            return False
+        if self.is_steered and self.steering.enforce(self.step.penalties, other, decrease):
+            self.restate()
+            return True
+        self.is_smooth &= not self.sides.observe(other, &self.trial.step[0])
+        self.bundle.cuts.mark_used()
+        if not (self.sides.add(other, &self.trial.step[0], self.centre.value, decrease, True)
+                and cost > 0.5 * self.length * decrease):
+            return False
+        if self.is_smooth:
+            self.proximity.shorten(0.5)
+        return True
+
+    cdef void keep_cuts(self) noexcept:
+        self.shape.roughness[0] = <int>tuning.memory
+
     cdef bint loses_variables(self) noexcept:
         return (self.is_smooth or self.curvature.updates == 0) and self.terms.size and (
             self.plateaus.tame(self.steepness_at(self.centre), self.steepness_at(self.trial.answer),
@@ -250,8 +308,9 @@ cdef class Structured(VariableMetric):
 
     cdef int take_null_step(self) except -1:
         VariableMetric.take_null_step(self)
-        return self.sides.add(self.trial.answer.reading, &self.trial.step[0],
-                              self.trial.answer.value, self.step.decrease, True)
+        self.sides.add(self.trial.answer.reading, &self.trial.step[0], self.trial.answer.value,
+                       self.step.decrease, True)
+        return 0
 
     cdef int learn(self, const double* slope, bint is_serious) except -1:
         VariableMetric.learn(self, slope, is_serious)
@@ -270,8 +329,8 @@ cdef class Structured(VariableMetric):
                 return False
         return True
 
-    cdef bint stiffen(self) noexcept:
-        if not self.steering.stiffen():
+    cdef bint stiffen(self, double unseen) noexcept:
+        if not self.steering.stiffen(unseen):
             return False
         self.restate()
         return True

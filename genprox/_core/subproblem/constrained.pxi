@@ -99,8 +99,8 @@ cdef class ConstrainedSubproblem(DualSubproblem):
             self.cuts.localities[j] = self.cuts.errors[j] = bundle.pins.norm_error(x)
         for j in range(self.cuts.size):
             if self.cuts.simplex[j] == CONE:
-                self.cuts.localities[j] = self.polyhedron.slack(self.constraint(j), x)
-                self.cuts.errors[j] = self.cuts.localities[j]
+                self.cuts.localities[j] = self.polyhedron.room(self.constraint(j), x)
+                self.cuts.errors[j] = self.polyhedron.slack(self.constraint(j), x)
                 self.dual.hidden[j] = self.rows.hidden_part(self.polyhedron, self.constraint(j))
             self.shifted_errors[j] = (self.cuts.localities[j]
                                       - self.rise(j, moved, &self.moved[0], &self.shift[0]))

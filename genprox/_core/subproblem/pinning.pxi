@@ -133,6 +133,8 @@ cdef class Pinning:
     cdef void chart_courses(self, double t) noexcept nogil:
         cdef int i, k
         self.aggregate(&self.before[0], &self.slopes[0, 0])
+        if not self.bundle.pins.releasable:  # Otherwise `held_back` has just done so.
+            self.aggregate(&self.bundle.cuts.weights[0], &self.slopes[1, 0])
         for k in range(self.count):
             i = self.variables[k]
             self.chart(&self.courses[k], i, t, self.slopes[0, i],

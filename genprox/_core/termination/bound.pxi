@@ -3,7 +3,7 @@
 import numpy as np
 
 from cpython.buffer cimport PyBUF_WRITABLE, PyBuffer_Release, PyObject_GetBuffer
-from libc.math cimport sqrt
+from libc.math cimport fabs, sqrt
 from libc.string cimport memcpy
 
 
@@ -30,6 +30,15 @@ cdef class Bound:
             squared += step * step
         error = max(self.error + (value - self.value) - rise, 0.0)
         return to_array(self.subgradient), error, self.radius + sqrt(squared)
+
+    def gap_within(self, const double[::1] x, double value, const double[::1] reach):
+        """How far `value`, which is f(x), can be above f's minimum within this reach of x."""
+        cdef int i
+        cdef double gap = self.error + (value - self.value), slope_term = 0
+        for i in range(x.shape[0]):
+            gap -= self.subgradient[i] * (x[i] - self.point[i])
+            slope_term += fabs(self.subgradient[i]) * reach[i]
+        return max(gap, 0.0) + slope_term
 
 
 cdef to_array(const double[::1] vector):

@@ -12,7 +12,8 @@ from genprox._core.model cimport Bundle, Row
 cdef class Certificate(Bound):
     """A bound, and how much it proves.
 
-    `slope_term` is what the linear term can amount to within plausible reach of the point.
+    `slope_term` is what the linear term can amount to within plausible reach of the point, less
+    what rounding leaves of any slope.
     `multipliers` has one entry for each linear constraint, positive at an upper limit, and
     `nonlinear_multipliers` one for each other constraint, and a spare one.
     `is_smooth` says that the cuts are nearly flat themselves, rather than cancelling across a kink.
@@ -76,7 +77,7 @@ cdef class Certificate(Bound):
             # slope that has neither fallen nor been cancelled by another cut.
             if sizes[i] > 0:
                 uncancelled += (p[i] / sizes[i]) ** 2
-        slope_term = max(near, sqrt(uncancelled / n) * tolerance.scale)
+        slope_term = max(near - tolerance.flat, sqrt(uncancelled / n) * tolerance.scale)
         if self.slope_term < INFINITY:
             # Between two that both pass the rough test, the flatter one is worth more.
             rough = max(error + slope_term, self.gap(bundle.centre.value, 1)) <= tolerance.rough
@@ -103,6 +104,17 @@ cdef class Certificate(Bound):
                 self.cuts += 1
                 self.oldest = min(self.oldest, bundle.cuts.serials[j])
 
+    cdef void offer_flat(self, Bundle bundle) noexcept nogil:
+        """The objective has no slope at a feasible centre, so the constraints need no part."""
+        fill(bundle.n, 0, &self.subgradient[0])
+        copy(bundle.n, &bundle.centre.point[0], &self.point[0])
+        self.value, self.error, self.radius, self.slope_term = bundle.centre.value, 0, 0, 0
+        self.oldest, self.cuts, self.is_smooth = bundle.centre.reading.serial, 1, True
+        self.nonlinear_multipliers[:] = 0
+        bundle.multipliers[:] = 0
+        if self.rows:
+            self.multipliers[:] = 0
+
     cdef void combine_primals(self, Bundle bundle) noexcept nogil:
         cdef int j, k
         fill(bundle.groups * bundle.cuts.width, 0, &self.primals[0, 0])
@@ -125,9 +137,6 @@ cdef class Certificate(Bound):
     cdef double gap(self, double value, double stretch) noexcept nogil:
         """How far `value` can be above f's minimum within `stretch` times the reach."""
         return self.error + value - self.value + stretch * self.slope_term
-
-    def gap_within_reach(self, double value):
-        return self.gap(value, 1)
 
     cdef bint is_strict(self, Bundle bundle, Tolerance tolerance) noexcept nogil:
         """Whether it proves the aim far beyond the reach."""
@@ -175,7 +184,8 @@ cdef double aggregate(Bundle bundle, const double* errors, double* p, double* si
     for j in range(bundle.cuts.size):
         u, g = bundle.cuts.weights[j], &bundle.cuts.subgradients[j, 0]
         if u > 0 and not (bundle.cuts.simplex[j] == CONE and constraint(bundle, j) < 2 * n):
-            error += u * errors[j]
+            error += u * (max(bundle.cuts.errors[j], 0.0) if bundle.cuts.simplex[j] == CONE
+                          else errors[j])
             for i in range(n):
                 p[i] += u * g[i]
                 sizes[i] += u * fabs(g[i])

@@ -24,9 +24,13 @@ cdef int advance(Method method, Tolerance tolerance, double floor) except -2:
     A gap that the oracle cannot close raises the aim, so that steps are lengthened until they
     predict more than that gap. This is Kiwiel's remedy for noise.
     """
+    tolerance.watch_progress(method.bundle, method.oracle.evaluations)
     method.floor, method.noise = floor, tolerance.harmless()
+    method.trial.noise = tolerance.promise
     cdef long long before = method.oracle.evaluations
+    cdef double first_length = method.first_length
     cdef int kind = method.iterate()
+    tolerance.first_length *= method.first_length / first_length  # The units may have changed.
     cdef double aim = tolerance.aim
     cdef double predicted = max(method.step.decrease, floor * method.strictness)
     # A wrong derivative can make a penalty or a regularizer crawl, and so never stall.
@@ -133,7 +137,20 @@ cdef class Descent:
             return self.check(Event.BLOCKED)
         return self.check(Event.AT_FLOOR)
 
+    cdef bint is_flat(self) noexcept:
+        cdef int i
+        if (self.merit is None or self.merit.norm is not None or self.certificate.width
+                or self.merit.terms.size > self.merit.terms.constraints.size):
+            return False
+        for i in range(self.method.bundle.n):
+            if self.method.centre.reading.subgradient[i] != 0:
+                return False
+        return self.method.centre.gap == 0 and self.method.is_feasible()
+
     cdef int check(self, Event event) except -1:
+        if self.is_flat():
+            self.certificate.offer_flat(self.method.bundle)
+            return State.CERTIFIED
         return self.test.check(event, self.method.is_smooth,
                                self.method.is_feasible() and self.method.has_landed())
 
@@ -142,7 +159,7 @@ cdef class Descent:
         self.method.is_polishing = state == State.POLISHING
         if state == State.RUNNING or state == State.POLISHING:
             return GO_ON
-        if self.method.stiffen():
+        if self.method.stiffen(2 * self.tolerance.rough):
             self.tolerance.is_stiff = True
             self.tolerance.update(self.method.bundle)
             self.reset()
@@ -159,9 +176,19 @@ cdef class Descent:
         if state != State.EXHAUSTED and (verdict == Exit.NO_PROGRESS or verdict == Exit.NOISY
                                          and not self.test.setbacks):
             return self.restart_metric() if state == State.STUCK else GO_ON
-        if verdict == Exit.WRONG_SUBGRADIENT or self.method.is_feasible():
-            return verdict
-        return self.give_up_feasibility()
+        if self.relax(verdict == Exit.NOISY):
+            return GO_ON
+        if verdict != Exit.WRONG_SUBGRADIENT and not self.method.is_feasible():
+            return self.give_up_feasibility()
+        if verdict == Exit.NO_PROGRESS and self.search_around(True) == MOVED:
+            return MOVED
+        return verdict
+
+    cdef bint relax(self, bint is_noisy=False) noexcept:
+        if not self.tolerance.relax(self.method.bundle, is_noisy):
+            return False
+        self.test.setbacks = 2
+        return True
 
     cdef void reset(self) noexcept:
         self.test.reset()
@@ -182,24 +209,17 @@ cdef class Descent:
         convex. Accept it, unless a fault or a lower point turns up."""
         cdef VariableMetric method = self.method
         cdef bint is_feasible = method.is_feasible()
-        cdef int verdict, finding = Finding.NOTHING
+        cdef int verdict
         if self.tolerance.is_provisional or self.certificate.oldest <= self.certificate.unchecked:
             return Exit.CONVERGED
         verdict = diagnose(self.method, self.tolerance, Exit.CONVERGED)
         if verdict != Exit.CONVERGED:
+            if self.tolerance.relax(method.bundle, verdict == Exit.NOISY):
+                return self.verify()
             return verdict
-        if method.centre.value < self.detour_value - self.tolerance.promise:
-            method.soften(tuning.softness * self.tolerance.scale * is_feasible, False)
-            try:
-                finding = probe(method, self.tolerance, self.certificate, self.make_default)
-                lower = to_array(self.best.point) if finding != Finding.NOTHING else None
-            finally:
-                method.soften(0, False)
-            if finding != Finding.NOTHING:
-                if self.merit is not None:  # The merit itself may be higher there.
-                    self.detour_value = method.centre.value
-                return self.move_to(lower, finding if is_feasible else Finding.ELSEWHERE,
-                                    self.merit is None)
+        verdict = self.search_around(is_feasible)
+        if verdict != GO_ON:
+            return verdict
         if (falls_in_second_run(method, self.tolerance, self.certificate, self.make_default)
                 or has_seen_lower(method, self.tolerance)):
             return self.move_to(self.best.point, Finding.LOWER, True)
@@ -210,6 +230,25 @@ cdef class Descent:
                 < method.centre.value - self.tolerance.promise):
             return self.move_to(self.best.reading.point, Finding.BEYOND, False)
         return Exit.CONVERGED
+
+    cdef int search_around(self, bint is_feasible) except -4:
+        """Along straight lines, and move to any lower point."""
+        cdef VariableMetric method = self.method
+        cdef int finding
+        if not method.centre.value < self.detour_value - self.tolerance.promise:
+            return GO_ON
+        method.soften(tuning.softness * self.tolerance.span * is_feasible, False)
+        try:
+            finding = probe(method, self.tolerance, self.certificate, self.make_default)
+            lower = to_array(self.best.point) if finding != Finding.NOTHING else None
+        finally:
+            method.soften(0, False)
+        if finding == Finding.NOTHING:
+            return GO_ON
+        if self.merit is not None:  # The merit itself may be higher there.
+            self.detour_value = method.centre.value
+        return self.move_to(lower, finding if is_feasible else Finding.ELSEWHERE,
+                            self.merit is None)
 
     cdef int move_to(self, const double[::1] point, int finding, bint must_gain) except -4:
         cdef VariableMetric method = self.method

@@ -20,10 +20,12 @@ cdef int diagnose(Method method, Tolerance tolerance, int otherwise) except -1:
 
     An idle constraint has no part in a success, but its Jacobian may be why a run has failed.
     """
+    method.trial.noise = 0  # It is to show here.
     method.soften(INFINITY, otherwise != Exit.CONVERGED)
     try:
         return compare_with_slopes(method.trial, tolerance, otherwise)
     finally:
+        method.trial.noise = tolerance.promise
         method.soften(0, False)
 
 

@@ -7,7 +7,7 @@ from libc.math cimport INFINITY, fabs
 from genprox._core.base cimport Exit, Monitor, tuning
 from genprox._core.evaluation cimport Oracle
 from genprox._core.method cimport Method
-from genprox._core.model cimport Bundle
+from genprox._core.model cimport GUESSED, Bundle
 
 from genprox._core.model import inherit_cuts
 
@@ -17,7 +17,8 @@ cdef class Run:
 
     A run `is_whole` once it has started, or has been restored with its exact part. Without that
     part it must `restart`, and the cuts from its first `unchecked` evaluations then steer the
-    search, but certify nothing. Inherited cuts count as made before the first evaluation.
+    search, but certify nothing. Inherited cuts count as made before the first evaluation, and so
+    do those of a wall, on which a certificate last rested at `walled_value`.
     """
 
     cdef readonly Method method
@@ -25,14 +26,15 @@ cdef class Run:
     cdef readonly bint has_centre
     cdef readonly long long unchecked
     cdef bint is_whole
+    cdef double walled_value
     cdef Monitor monitor
     cdef Certificate certificate
     cdef Descent descent
     cdef Regularized regularized
 
     def __init__(self, Method method, Monitor monitor, double tol, make_default):
-        self.method, self.monitor = method, monitor
-        self.tolerance = Tolerance(tol, method.bundle, method.oracle.accuracy)
+        self.method, self.monitor, self.walled_value = method, monitor, INFINITY
+        self.tolerance = Tolerance(tol, method.bundle, method.oracle)
         self.certificate = Certificate(method.bundle)
         if method.bundle.penalty.kernel is None:
             self.descent = Descent(method, self.tolerance, self.certificate, make_default)
@@ -54,6 +56,7 @@ cdef class Run:
         bundle.cuts.remeasure()
         bundle.follower.all_changed()
         self.method.start_at(self.method.oracle.latest)
+        self.tolerance.variation.start(bundle, self.tolerance.first_variation)
         self.tolerance.update(bundle)
         self.forget_verdicts()
         self.is_whole = True
@@ -80,6 +83,10 @@ cdef class Run:
             if verdict != Exit.CONVERGED or self.certificate.oldest > self.unchecked:
                 is_coarse = verdict == Exit.CONVERGED and self.tolerance.is_coarse
                 return Exit.NOISY if is_coarse else verdict
+            if self.certificate.oldest == GUESSED:  # Twice in one place, it is the edge's doing.
+                if not self.method.centre.value < self.walled_value - self.tolerance.promise:
+                    return Exit.NO_PROGRESS
+                self.walled_value = self.method.centre.value
             # The far cuts would call for a second run, which the new proof replaces.
             drop_cuts(self.method.bundle, self.tolerance, self.unchecked, tuning.nearby)
             self.method.proximity.predict(tuning.first_prediction * self.tolerance.aim)
@@ -97,9 +104,22 @@ cdef class Run:
         if exit == Exit.REGULARIZER_DOMINATES:
             return to_array(bundle.centre.point), bundle.centre.value, self.present_bound()
         bound = self.present_bound()
-        if exit in (Exit.NO_PROGRESS, Exit.NOISY) and self.certificate.gap(0, 1) < bound.gap(0, 1):
+        if (exit in (Exit.NO_PROGRESS, Exit.NOISY) and self.certificate.oldest != GUESSED
+                and self.certificate.gap(0, 1) < bound.gap(0, 1)):
             bound = self.certificate
         return to_array(oracle.best.point), oracle.best.value, bound
+
+    def proved_gap(self, Certificate proof, const double[::1] x, double value):
+        """For convex f with a minimizer within reach of x. No bound is finer than f's rounding."""
+        cdef int i
+        cdef Bundle bundle = self.method.bundle
+        cdef double[::1] reach = np.empty(bundle.n)
+        if not (self.has_centre and proof.oldest > self.unchecked):
+            return INFINITY
+        for i in range(bundle.n):
+            reach[i] = bundle.scaling.reach(i, x[i]) or self.tolerance.share(bundle, i)
+        return (max(proof.gap_within(x, value, reach), proof.gap(value, 1))
+                + self.tolerance.resolution + bundle.n * bundle.centre.blur)
 
     cdef Certificate present_bound(self):
         """From the QP's last weights, which stay as they are."""
@@ -115,6 +135,8 @@ cdef class Run:
             self.method.subproblem.normalize()
             certificate.offer(bundle, &work[1, 0], self.tolerance)
             bundle.cuts.weights[:] = work[0]
+            if certificate.oldest == GUESSED:
+                certificate.error = INFINITY
         return certificate
 
     cdef void forget_verdicts(self) noexcept:
@@ -142,11 +164,13 @@ cdef class Run:
         for part in self.monitor, self.method.oracle, self.method, self.tolerance:
             part.exchange(store)
         self.unchecked = store.count("exact/unchecked", self.unchecked)
+        self.walled_value = store.number("exact/walled_value", self.walled_value)
         if self.regularized is None:
             self.certificate.exchange(store.part("exact/certificate"))
             self.descent.exchange(store.part("exact/descent"))
         else:
             self.regularized.exchange(store.part("exact/regularized"))
         if store.number("exact/tol", self.tolerance.tol) != self.tolerance.tol:
+            self.tolerance.is_relaxed = self.tolerance.is_noisy = False
             self.tolerance.update(self.method.bundle)
             self.forget_verdicts()

@@ -22,6 +22,7 @@ cdef class Saddles:
     """Works in units of `sizes`, which are 0 for the variables that are to stay put.
 
     `is_flat` says that the search ended on a `direction` along which the slope did not change.
+    A subgradient is only known to the share `blur`.
     """
 
     cdef Trial trial
@@ -29,12 +30,14 @@ cdef class Saddles:
     cdef Tolerance tolerance
     cdef int n, spanned
     cdef bint is_flat
+    cdef double blur
     cdef double[:, ::1] basis
     cdef double[::1] sizes, rest, direction, aggregate, magnitudes
 
     def __init__(self, Trial trial, Tolerance tolerance):
         self.trial, self.bundle, self.tolerance = trial, trial.bundle, tolerance
         self.n = self.bundle.n
+        self.blur = NOVEL if trial.oracle.differences is None else sqrt(NOVEL)
         cdef int most = min(self.n, min(self.bundle.cuts.size, <int>MOST_SPANNED)
                             + max(tuning.probes, tuning.valley_probes))
         cdef double[:, ::1] block = self.bundle.arena.matrix(most + 6, self.n)
@@ -77,6 +80,8 @@ cdef class Saddles:
         write_pattern(self.n, 1, 1, 0, &self.rest[0])
         for i in range(self.n):
             x, size = self.bundle.centre.point[i], self.tolerance.size(self.bundle, i)
+            if 0 < self.tolerance.slopes[i] * size < self.tolerance.aim:  # It is as good as at 0.
+                size = max(size, self.tolerance.share(self.bundle, i))
             self.rest[i] += 0.5 if self.rest[i] > 0 else -0.5
             if only_slopeless and (self.tolerance.slopes[i] or self.magnitudes[i]):
                 size = 0
@@ -98,6 +103,7 @@ cdef class Saddles:
 
     cdef bint search(self) except -1:
         cdef int probe, kinks = 0
+        cdef bint is_level
         cdef double bend, length = tuning.probe
         self.is_flat = False
         self.span_nearby_rows(NULL)
@@ -113,8 +119,10 @@ cdef class Saddles:
                 break
             bend = length * self.trial.slope
             kinks += -self.trial.gain > tuning.exact * bend > 0
-            if not self.span(&self.trial.answer.subgradient[0], NULL):
-                self.is_flat = fabs(self.trial.gain) < self.tolerance.promise
+            is_level = fabs(self.trial.gain) < self.tolerance.promise
+            if not self.span(&self.trial.answer.subgradient[0], NULL,
+                             self.blur if is_level else NOVEL):
+                self.is_flat = is_level
                 break
         return False
 
@@ -201,9 +209,10 @@ cdef class Saddles:
             if self.tolerance.remoteness(self.bundle, j) < tuning.nearby:
                 if self.bundle.cuts.simplex[j] == CONE or self.bundle.cuts.exact_rows:
                     base = NULL
-                self.span(&self.bundle.cuts.subgradients[j, 0], base)
+                self.span(&self.bundle.cuts.subgradients[j, 0], base, self.blur)
 
-    cdef bint span(self, const double* slope, const double* base) noexcept nogil:
+    cdef bint span(self, const double* slope, const double* base,
+                   double novel=NOVEL) noexcept nogil:
         """Extend the basis by slope − base, and strip that off the rest. Return if it is new."""
         cdef int i, k
         cdef double* new = &self.basis[self.spanned, 0]
@@ -220,7 +229,7 @@ cdef class Saddles:
             old = &self.basis[k % self.spanned, 0]
             axpy(self.n, -dot(self.n, new, old), old, new)
         left = sqrt(dot(self.n, new, new))
-        if not left > NOVEL * whole:
+        if not left > novel * whole:
             return False
         scale(self.n, 1 / left, new)
         axpy(self.n, -dot(self.n, new, &self.rest[0]), new, &self.rest[0])

@@ -29,12 +29,16 @@ cdef int probe(VariableMetric method, Tolerance tolerance, Certificate certifica
     if has_seen_lower(method, tolerance):
         return Finding.LOWER
     if differences is not None:
-        differences.look_farther(np.array(method.centre.point), method.centre.value)
+        differences.look_farther(np.array(method.centre.point), method.centre.value
+                                 if tolerance.merit is None else method.centre.reading.value)
         if has_seen_lower(method, tolerance):
             return Finding.ELSEWHERE
     if not (is_strict and method.trusts_cuts()) and follow_slopes(method.trial, tolerance, False):
-        is_far = method.centre.value - method.oracle.best.value > tuning.detour * tolerance.scale
+        is_far = method.centre.value - method.oracle.best.value > tuning.detour * tolerance.span
         return Finding.ELSEWHERE if is_far else Finding.LOWER
+    if (method.is_wary and method.locality.is_nonconvex and not method.plateaus.has_pieces
+            and falls_off_plateau(method, tolerance, make_default)):
+        return Finding.ELSEWHERE
     saddles = Saddles(method.trial, tolerance)
     if saddles.find_descent() or saddles.is_flat and differences is not None and falls_far_along(
             saddles.direction, method, tolerance, make_default):
@@ -49,6 +53,22 @@ cdef bint has_seen_lower(VariableMetric method, Tolerance tolerance) noexcept no
     return method.oracle.best.value < method.centre.value - tolerance.promise
 
 
+cdef bint falls_off_plateau(VariableMetric method, Tolerance tolerance, make_default) except -1:
+    cdef VariableMetric second
+    cdef double[::1] way = np.empty(method.bundle.n)
+    if not find_way_back(method, tolerance, way):
+        return False
+    second = second_method(method, make_default)
+    if not (second.trial.place(&way[0], 1) and second.trial.evaluate(&way[0])):
+        return False
+    second.move_centre()
+    second.bundle.forget_cuts()
+    second.restart(&tolerance.slopes[0])
+    return descends(second, tolerance, fabs(second.centre.value - method.centre.value),
+                    method.centre.value - tolerance.rough,
+                    <int>(tuning.patient_share * method.oracle.evaluations) + tuning.patience)
+
+
 cdef bint falls_far_along(double[::1] flat, VariableMetric method, Tolerance tolerance,
                           make_default) except -1:
     """That far off, the direction has left the valley, so a second run must get back into it."""
@@ -60,7 +80,7 @@ cdef bint falls_far_along(double[::1] flat, VariableMetric method, Tolerance tol
                 and second.trial.evaluate(&flat[0])):
             second.move_centre()
             if descends(second, tolerance, fabs(second.centre.value - value),
-                        value - tolerance.rough, 2 * tuning.spare_trials):
+                        value - tolerance.rough, 4 * tuning.spare_trials):
                 return True
     return False
 
@@ -117,6 +137,7 @@ cdef bint descends(VariableMetric second, Tolerance tolerance, double prediction
     cdef Certificate local = Certificate(second.bundle)
     second.bundle.forget_cuts()
     second.floor, second.noise = tolerance.aim, tolerance.harmless()
+    second.trial.noise = tolerance.promise
     second.proximity.predict(prediction)
     while second.oracle.evaluations < end and second.centre.value >= goal:
         if second.iterate() != StepKind.SETTLED:

@@ -25,11 +25,11 @@ cdef bint follow_slopes(Trial trial, Tolerance tolerance, bint at_start) except 
     cdef Bundle bundle = trial.bundle
     cdef double[::1] direction
     cdef double* g = &bundle.centre.subgradient[0]
-    cdef double enough = tuning.detour * tolerance.scale if at_start else tolerance.promise
+    cdef double enough = tuning.detour * tolerance.span if at_start else tolerance.promise
     cdef int i
     slopes = [(fabs(g[i]), i) for i in range(bundle.n)
               if is_unexplored(bundle, tolerance, i) and (bundle.centre.point[i] or not at_start)]
-    if not slopes or (at_start and 2 * len(slopes) < bundle.n):
+    if not slopes or (at_start and 2 * len(slopes) <= bundle.n):
         return False
     direction = np.empty(bundle.n)
     for _, i in sorted(slopes, reverse=True)[:tuning.slopes]:

@@ -68,6 +68,7 @@ class MultiplierLoop(OuterLoop):
             return self._stiffen(new)
         test.check_inner(inner)
         self._move(new)
+        program.judge_by(new)
 
         # pᵢ ← pᵢ φ*′(gᵢ(x) / λ)
         self.estimates, self.linear_multipliers = inner["primal"], inner.get("multipliers", [])
@@ -84,6 +85,9 @@ class MultiplierLoop(OuterLoop):
         if test.suspects_infeasibility(program.violation(old.g), program.violation(new.g)):
             self._seek_feasibility()
         return test.check_progress(worst)
+
+    def promise(self, value: float) -> float:
+        return self.program.promise(value)
 
     def aim_at(self, target: float) -> None:
         self.program.target = target

@@ -35,6 +35,7 @@ class Program:
         self.oracle, self.sides, self.tol = oracle, sides, max(tol, LEAST_TOL)
         count = sides.rows.size
         self.variation, self.sizes, self.allowed = 1.0, np.ones(count), np.zeros(count)
+        self.share = 1.0
         self.best: Point | None = None
         self.best_rank, self.target = (math.inf, math.inf), -math.inf
 
@@ -61,11 +62,18 @@ class Program:
             )
         self.variation = variation or abs(start.value) or 1.0
         self.sizes = np.where(sizes > 0, sizes, 1.0)
-        self.allowed = self.tol * (np.abs(self.sides.limits) + np.minimum(self.sizes, 1))
+        self.judge_by(start)
+
+    def judge_by(self, point: Point) -> None:
+        """Only the share of the variations that matches |f| counts, as in the core, since all of
+        them grow with the distance from the origin or from the start."""
+        self.share = min(max(tuning.misjudged * abs(point.value) / self.variation, tuning.fine), 1)
+        least = np.minimum(self.share * self.sizes, 1)
+        self.allowed = self.tol * (np.abs(self.sides.limits) + least)
 
     def promise(self, value: float) -> float:
         """The gap in f that success stands for."""
-        return self.tol * (abs(value) + min(self.variation, 1))
+        return self.tol * (abs(value) + min(self.share * self.variation, 1))
 
     def violations(self, g: Array) -> Array:
         """In multiples of what is allowed."""

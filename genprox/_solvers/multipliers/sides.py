@@ -42,13 +42,18 @@ class Sides:
             weights = self.weights[span]
             if k not in self.vector.differenced and weights.any():
                 total += _transposed_product(self.vector.given_jacobian(k, x), weights, x.size, k)
+            elif self.vector.has_settings(k) and weights.any():
+                total += weights @ self.vector.jacobian(k, x, self.vector.call(k, x))
         if self._needed():
             self.differences.slopes[:] = 0  # The weights have changed, and with them the steps.
             total += self.differences(x, self._weighted_sum(x))
         return total
 
     def _needed(self) -> list[int]:
-        return [k for k in self.vector.differenced if self.weights[self.vector.spans[k]].any()]
+        """The constraints that are differenced as one sum."""
+        vector = self.vector
+        plain = [k for k in vector.differenced if not vector.has_settings(k)]
+        return [k for k in plain if self.weights[vector.spans[k]].any()]
 
     def _weighted_sum(self, x: Array) -> float:
         vector = self.vector
