@@ -21,6 +21,14 @@ cdef class Scaling:
     cdef double length(self, const double* step) noexcept nogil:
         return sqrt(self.squared_length(step))
 
+    cdef double steepness(self, const double* slope) noexcept nogil:
+        """‖units · slope‖, the most that a step of length 1 gains."""
+        cdef int i
+        cdef double squared = 0
+        for i in range(self.n):
+            squared += (slope[i] * self.units[i]) ** 2
+        return sqrt(squared)
+
     cdef double weigh(self, const double* step, double* out) noexcept nogil:
         """Return its squared length, and write out = step / units² for products with others."""
         cdef int i

@@ -73,15 +73,21 @@ cdef class Method:
         """One point tells nothing of curvature, but it gives two hints.
 
         The way over which the slope would take f to 0 depends on no unit or origin. ‖x‖ is mostly
-        the better one, and serves as far as it is plausible beside the first.
+        the better one, and serves as far as it is plausible beside the first. Where f is 0, or
+        nearly so, only the part of ‖x‖ that f `feels` counts, since the units may be uneven.
         """
-        cdef double size = self.bundle.scaling.length(&self.centre.point[0])
+        cdef int i
+        cdef double* g = &self.centre.subgradient[0]
+        cdef double size = self.bundle.scaling.length(&self.centre.point[0]), feels = 0
         cdef double slope = sqrt(self.bundle.squared_slope()), way = self.way_to_zero()
-        cdef double length = tuning.first_step * (size or 1)
+        for i in range(self.bundle.n):
+            feels += fabs(g[i] * self.centre.point[i])
+        feels /= self.bundle.scaling.steepness(g) or 1
+        cdef double length = tuning.first_step * (feels if way == 0 < feels else size or 1)
         if 0 < way < INFINITY:
             if size == 0 or length > tuning.overreach * way:
                 length = (2 if size else tuning.blind_step) * way  # 2 is exact for a parabola.
-            length = max(length, way / tuning.misjudged, LEAST_FIRST_STEP * size)
+            length = max(length, way / tuning.misjudged, LEAST_FIRST_STEP * feels)
         self.first_length = length
         self.proximity.reset(self.first_share * self.first_length / (slope or 1))
 

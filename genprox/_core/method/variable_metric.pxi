@@ -137,10 +137,13 @@ cdef class VariableMetric(Method):
 
     cdef bint revise_units(self) noexcept:
         """Return whether the trial has refuted them. Its cut is then of no use."""
-        cdef double prediction = self.proximity.prediction(), slope = self.bundle.squared_slope()
+        cdef const double* slopes = self.steepness_at(self.centre)
+        cdef double prediction = self.proximity.prediction()
+        cdef double steepness = self.bundle.scaling.steepness(slopes)
         if not self.units.revise(self.steepness_at(self.trial.answer)):
             return False
-        self.first_length *= sqrt(slope / self.bundle.squared_slope())
+        if steepness > 0:
+            self.first_length *= steepness / self.bundle.scaling.steepness(slopes)
         self.longest = 0
         self.resume(prediction)
         return True

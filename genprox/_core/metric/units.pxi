@@ -1,6 +1,6 @@
 """Guesses each variable's unit from the size of its slope, which scales inversely with it."""
 
-from libc.math cimport exp, fabs, log, sqrt
+from libc.math cimport exp, fabs, log
 from libc.stdlib cimport qsort
 
 from genprox._core.base cimport copy, fill, tuning
@@ -30,13 +30,11 @@ cdef class Units:
     cdef bint observe(self, const double* g) noexcept nogil:
         """Take one more subgradient into account. Return whether the metric was restarted."""
         cdef int i
-        cdef double squared = 0
+        cdef double steepness = self.bundle.scaling.steepness(g)
         self.samples += 1
-        for i in range(self.bundle.n):
-            squared += (g[i] * self.bundle.scaling.units[i]) ** 2
-        if squared > 0:
+        if steepness > 0:
             for i in range(self.bundle.n):
-                self.slopes[i] = max(self.slopes[i], fabs(g[i]) / sqrt(squared))
+                self.slopes[i] = max(self.slopes[i], fabs(g[i]) / steepness)
         if self.samples == 1:
             return self.equilibrate(&self.slopes[0], tuning.first_slack)
         return (self.samples == tuning.samples

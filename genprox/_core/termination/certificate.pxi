@@ -67,9 +67,9 @@ cdef class Certificate(Bound):
             if bundle.pins.kink(i):
                 error += lean_on_norm(bundle, i, &p[i])
             if bundle.polyhedron is not None:
-                # A nearby bound takes the slope as its multiplier, at the price of its slack.
+                # A bound takes the slope as its multiplier, if its slack makes that cheap.
                 slack = slack_against(bundle, i, p[i])
-                if slack <= reach:
+                if slack <= reach or fabs(p[i]) * slack <= tolerance.aim:
                     error += fabs(p[i]) * slack
                     p[i] = 0
             near += fabs(p[i]) * reach
