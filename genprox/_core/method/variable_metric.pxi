@@ -137,15 +137,10 @@ cdef class VariableMetric(Method):
 
     cdef bint revise_units(self) noexcept:
         """Return whether the trial has refuted them. Its cut is then of no use."""
-        cdef const double* slopes = self.steepness_at(self.centre)
-        cdef double prediction = self.proximity.prediction()
-        cdef double steepness = self.bundle.scaling.steepness(slopes)
         if not self.units.revise(self.steepness_at(self.trial.answer)):
             return False
-        if steepness > 0:
-            self.first_length *= steepness / self.bundle.scaling.steepness(slopes)
-        self.longest = 0
-        self.resume(prediction)
+        Method.choose_first_step(self, False)
+        self.locality.concavity = self.longest = 0
         return True
 
     cdef const double* measure_secant(self, bint is_serious) noexcept:
