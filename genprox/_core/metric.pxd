@@ -59,13 +59,19 @@ cdef class Whitening:
     cdef Bundle bundle
     cdef int period, countdown
     cdef long long seen
+    cdef double longest
     cdef double[:, ::1] samples, differences, axes
     cdef double[::1] spreads, sizes, work
 
     cdef bint observe(self, const double* g) noexcept nogil
+    cdef bint open_valleys(self, const double* aggregate) noexcept nogil
+    cdef bint rescale(self, int rows, const double* aggregate) noexcept nogil
+    cdef bint add_common_slope(self, int flat, int rows) noexcept nogil
+    cdef bint keeps_slope(self, int axis, const double* aggregate) noexcept nogil
     cdef int collect_differences(self) noexcept nogil
     cdef int find_axes(self, int count) noexcept nogil
     cdef double resolved_spread(self, int count, int axis) noexcept nogil
+    cdef double rounding(self, int axis) noexcept nogil
 
 
 cdef class Balance:

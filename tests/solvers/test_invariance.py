@@ -4,11 +4,12 @@ from functools import cache
 
 import numpy as np
 import pytest
-from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, linprog
+from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, linprog, lsq_linear
 
 import genprox
 from benchmarks.problems import large_fits
 from genprox import Composite, Inexact, L1Norm, Sum
+from tests.support import METHODS
 
 TIMES = np.linspace(-5, 5, 80)
 
@@ -226,3 +227,52 @@ def test_the_method_of_multipliers_in_small_units_far_from_the_origin():
         bounds=Bounds(0, 2e5),
     )
     assert result.fun == pytest.approx(-2e-9, rel=1e-4)
+
+
+@pytest.mark.parametrize("slope", [1e-5, 1e-6])
+@pytest.mark.parametrize("n", [10, 20, 30])
+def test_a_slope_that_all_subgradients_share_is_followed(n, slope):
+    """The fit leaves one direction free, along which f falls by 1 over a way of 1 / slope."""
+    for seed in range(5):
+        rng = np.random.default_rng(seed)
+        design, best, way = rng.normal(size=(3 * n, n)), rng.normal(size=n), rng.normal(size=n)
+        way /= np.linalg.norm(way)
+        design -= np.outer(design @ way, way)
+        rows, response = np.vstack([design, slope * way]), np.r_[design @ best, 1]
+
+        def valley(x, rows=rows, response=response):
+            return 100 + abs(rows @ x - response).sum(), np.sign(rows @ x - response) @ rows
+
+        assert genprox.minimize(valley, np.zeros(n), jac=True).fun < 100.001, seed
+
+
+@pytest.mark.parametrize("n", [3, 9, 40])
+@pytest.mark.parametrize("seed", range(8))
+def test_a_start_at_a_minimum_in_a_box_is_confirmed(n, seed):
+    """The slopes of the free variables have cancelled, and those at their bounds have not."""
+    rng = np.random.default_rng(seed)
+    design, response = rng.normal(size=(2 * n, n)), 5 * rng.normal(size=2 * n)
+    units, box = 10 ** rng.uniform(-6, 6, n), np.array([-rng.random(n), rng.random(n)])
+    best = lsq_linear(design, response, box, method="bvls")
+
+    def squares(x):
+        residuals = design @ (x / units) - response
+        return residuals @ residuals / 2, residuals @ design / units
+
+    x0 = (best.x * units).astype(np.float32)
+    result = genprox.minimize(squares, x0, jac=True, bounds=Bounds(*box * units))
+    assert result.success and result.fun == pytest.approx(best.cost, rel=1e-6)
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("offset", [0, 1e-24])
+def test_a_large_variable_beside_a_tiny_one_excuses_no_gap(method, offset):
+    """The report's methods learn no units, so they may fail here, but not claim success."""
+
+    def distance(x):
+        parts = np.array([x[0] - 1e-24, 1e-24 * (x[1] - 8)])
+        return offset + abs(parts).sum() - 1.5e-24, np.sign(parts) * [1, 1e-24]
+
+    options = {"maxfev": 300}
+    result = genprox.minimize(distance, [0.5e-24, 7], jac=True, method=method, options=options)
+    assert not result.success or result.fun < offset - 1.499e-24

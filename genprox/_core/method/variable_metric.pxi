@@ -310,6 +310,13 @@ cdef class VariableMetric(Method):
         self.locality.concavity = 0
         return 0
 
+    cdef bint open_valleys(self, const double* aggregate) noexcept nogil:
+        if self.whitening is None or not self.whitening.open_valleys(aggregate):
+            return False
+        if self.balance is not None:
+            self.balance.forget()
+        return True
+
     cdef void resume(self, double prediction) noexcept nogil:
         """In new units, with the step that predicts what the last did."""
         self.proximity.predict(prediction)

@@ -57,6 +57,7 @@ cdef inline bint has_doubled(long long before, long long after) noexcept nogil:
 cdef class Descent:
     """Its methods return an Exit, GO_ON or MOVED. `make_default()` gives a second method.
 
+    The metric was last stretched along a certificate's valleys where f was `opened_value`.
     With a merit, `detour_value` is the one from which a probe last led away, and `retreats` counts
     the fresh starts under a stiffer penalty.
     """
@@ -68,7 +69,7 @@ cdef class Descent:
     cdef Certificate certificate
     cdef Termination test
     cdef object make_default
-    cdef double detour_value
+    cdef double detour_value, opened_value
     cdef int retreats
 
     def __init__(self, VariableMetric method, Tolerance tolerance, Certificate certificate,
@@ -76,7 +77,7 @@ cdef class Descent:
         self.method, self.best, self.merit = method, method.oracle.best, method.oracle.merit
         self.tolerance, self.certificate, self.make_default = tolerance, certificate, make_default
         self.test = Termination(method.bundle, method.oracle, tolerance, certificate)
-        self.detour_value = INFINITY
+        self.detour_value = self.opened_value = INFINITY
 
     cdef int run(self, Monitor monitor, double refuting_value) except -1:
         """Return an Exit: REFUTED as soon as f is below `refuting_value`."""
@@ -212,6 +213,8 @@ cdef class Descent:
         cdef int verdict
         if self.tolerance.is_provisional or self.certificate.oldest <= self.certificate.unchecked:
             return Exit.CONVERGED
+        if self.opens_valleys():
+            return GO_ON
         verdict = diagnose(self.method, self.tolerance, Exit.CONVERGED)
         if verdict != Exit.CONVERGED:
             if self.tolerance.relax(method.bundle, verdict == Exit.NOISY):
@@ -230,6 +233,18 @@ cdef class Descent:
                 < method.centre.value - self.tolerance.promise):
             return self.move_to(self.best.reading.point, Finding.BEYOND, False)
         return Exit.CONVERGED
+
+    cdef bint opens_valleys(self) noexcept:
+        """The failed search vouches for no direction in which the metric has kept steps short."""
+        cdef VariableMetric method = self.method
+        if (self.certificate.is_strict(method.bundle, self.tolerance)
+                or not method.centre.value < self.opened_value - self.tolerance.promise
+                or not method.open_valleys(&self.certificate.subgradient[0])):
+            return False
+        self.opened_value = method.centre.value
+        method.proximity.predict(self.tolerance.rough)
+        self.reset()
+        return True
 
     cdef int search_around(self, bint is_feasible) except -4:
         """Along straight lines, and move to any lower point."""
@@ -288,4 +303,5 @@ cdef class Descent:
     def exchange(self, store):
         self.test.exchange(store)
         self.detour_value = store.number("detour_value", self.detour_value)
+        self.opened_value = store.number("opened_value", self.opened_value)
         self.retreats = store.count("retreats", self.retreats, MOST_RETREATS)
