@@ -103,6 +103,7 @@ cdef class ActiveSet:
 
     cpdef bint solve(self) except -1
     cdef bint pivot(self) except -1
+    cdef void flatten(self, int n, const double* rows, double* aggregate) noexcept nogil
     cdef void refine(self, int n, const double* rows, double* aggregate) noexcept nogil
     cdef void find_newton_step(self) noexcept nogil
     cdef int advance(self) noexcept nogil

@@ -20,3 +20,4 @@ cdef class Subproblem:
     cdef void watch(self, Clock clock) noexcept
     cdef void condition(self, double largest) noexcept
     cdef void normalize(self) noexcept
+    cdef void flatten(self) noexcept

@@ -276,3 +276,18 @@ def test_a_large_variable_beside_a_tiny_one_excuses_no_gap(method, offset):
     options = {"maxfev": 300}
     result = genprox.minimize(distance, [0.5e-24, 7], jac=True, method=method, options=options)
     assert not result.success or result.fun < offset - 1.499e-24
+
+
+def test_known_terms_are_confirmed_near_a_minimum_far_from_the_origin():
+    """The reach is then a million times the way, and the certificate's slope must be as small."""
+    successes = 0
+    for seed in range(60):
+        problem, rng = Planted(seed), np.random.default_rng(seed)
+        problem.shift = 1e6 * problem.units
+        x0 = problem.shift + problem.units * (
+            problem.best + 1e-3 * rng.normal(size=problem.best.size)
+        )
+        result = genprox.minimize(x0=x0, **KINDS["composite"](problem))
+        assert abs(problem.excess(result.x)) <= 1e-6 * problem.least, seed
+        successes += result.success
+    assert successes >= 57

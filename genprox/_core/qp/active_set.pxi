@@ -2,7 +2,7 @@
 
 cimport cython
 
-from genprox._core.base cimport axpy, fill, row_dots
+from genprox._core.base cimport add_rows, axpy, fill, row_dots
 
 cdef enum:
     REFINEMENTS = 3
@@ -74,6 +74,18 @@ cdef class ActiveSet:
             axpy(n, self.step[i], rows + <Py_ssize_t>n * self.face.free[i], aggregate)
         for i in range(self.dual.simplices):
             axpy(n, self.anchor_step[i], rows + <Py_ssize_t>n * self.dual.anchors[i], aggregate)
+
+    cdef void flatten(self, int n, const double* rows, double* aggregate) noexcept nogil:
+        """Shift weight among the rows in use to shorten their sum, whatever their errors."""
+        cdef int m = self.dual.size
+        self.dual.prepare()
+        self.face.rebuild()
+        self.dual.change_count = STALE
+        fill(n, 0, aggregate)
+        add_rows(m, n, &self.dual.weights[0], rows, aggregate)
+        row_dots(m, n, rows, aggregate, &self.dual.gradient[0])
+        self.find_newton_step()
+        self.advance()
 
     cdef void find_newton_step(self) noexcept nogil:
         cdef int i

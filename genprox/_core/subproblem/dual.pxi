@@ -53,6 +53,12 @@ cdef class DualSubproblem(Subproblem):
         self.rows.resize()
         self.dual.normalize()
 
+    cdef void flatten(self) noexcept:
+        self.rows.resize()
+        if self.active_set is not None:
+            self.active_set.flatten(self.bundle.n, &self.rows.gram.rows[0, 0],
+                                    &self.step.aggregate[0])
+
     def exchange(self, store):
         self.rows.resize()
         self.rows.gram.exchange(store)

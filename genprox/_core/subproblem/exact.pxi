@@ -228,5 +228,9 @@ cdef class ExactSubproblem(Subproblem):
     cdef void normalize(self) noexcept:
         self.inner.normalize()
 
+    cdef void flatten(self) noexcept:
+        self.inner.flatten()
+        self.maxima.read_multipliers()
+
     def exchange(self, store):
         self.inner.exchange(store)

@@ -45,5 +45,9 @@ cdef class Subproblem:
     cdef void normalize(self) noexcept:
         """Make the multipliers feasible again after the rows have changed."""
 
+    cdef void flatten(self) noexcept:
+        """Move the last solve's weights towards those of an infinite t, for a certificate. The
+        step is then out of date."""
+
     def exchange(self, store):
         """What it keeps from one solve to the next."""

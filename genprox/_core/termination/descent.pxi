@@ -135,6 +135,10 @@ cdef class Descent:
             self.test.misses, self.test.flattest = tuning.misses, 0
         if (self.method.step.decrease > self.method.floor
                 or self.method.proximity.lengthenings >= tuning.lengthenings):
+            # The QP's digits can run out before t has made the slope vanish over a long reach.
+            self.certificate.offer(self.method.bundle, &self.method.bundle.cuts.localities[0],
+                                   self.tolerance)
+            self.method.subproblem.flatten()
             return self.check(Event.BLOCKED)
         return self.check(Event.AT_FLOOR)
 
