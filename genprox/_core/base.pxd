@@ -183,6 +183,7 @@ cdef class Scaling:
 
     cdef double squared_length(self, const double* step) noexcept nogil
     cdef double length(self, const double* step) noexcept nogil
+    cdef double distance_from_start(self, const double* x) noexcept nogil
     cdef double steepness(self, const double* slope) noexcept nogil
     cdef double weigh(self, const double* step, double* out) noexcept nogil
     cdef double reach(self, int i, double x) noexcept nogil

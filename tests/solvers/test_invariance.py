@@ -9,7 +9,7 @@ from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, linpro
 import genprox
 from benchmarks.problems import large_fits
 from genprox import Composite, Inexact, L1Norm, Sum
-from tests.support import METHODS
+from tests.support import METHODS, median_regression
 
 TIMES = np.linspace(-5, 5, 80)
 
@@ -291,3 +291,20 @@ def test_known_terms_are_confirmed_near_a_minimum_far_from_the_origin():
         assert abs(problem.excess(result.x)) <= 1e-6 * problem.least, seed
         successes += result.success
     assert successes >= 57
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("start", [0, 1e-18])
+def test_a_value_at_the_start_that_is_only_rounding_sets_no_scale(start, method):
+    """The loss is measured from its value at 0, which was computed in another way."""
+    for seed in range(12):
+        problem = median_regression(4, seed=seed)
+        baseline = problem.oracle(np.zeros(4))[0] * (1 + (-1) ** seed * 3e-16 * (1 + seed))
+
+        def excess(x, problem=problem, baseline=baseline):
+            value, slope = problem.oracle(x)
+            return value - baseline, slope
+
+        result = genprox.minimize(excess, np.full(4, start), jac=True, method=method)
+        assert result.success, seed
+        assert result.fun == pytest.approx(problem.optimum - baseline, rel=1e-5), seed

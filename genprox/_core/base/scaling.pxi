@@ -21,6 +21,12 @@ cdef class Scaling:
     cdef double length(self, const double* step) noexcept nogil:
         return sqrt(self.squared_length(step))
 
+    cdef double distance_from_start(self, const double* x) noexcept nogil:
+        cdef int i
+        for i in range(self.n):
+            self.quotient[i] = x[i] - self.origin[i]
+        return self.length(&self.quotient[0])
+
     cdef double steepness(self, const double* slope) noexcept nogil:
         """‖units · slope‖, the most that a step of length 1 gains."""
         cdef int i

@@ -354,6 +354,7 @@ cdef class VariableMetric(Method):
         self.bundle.adopt(other.bundle)
         self.proximity.reset(other.proximity.t)
         self.first_length = other.first_length
+        self.longest = self.bundle.scaling.distance_from_start(&self.centre.point[0])
         if isinstance(other, VariableMetric):
             twin = other
             self.locality.imitate(twin.locality)

@@ -36,7 +36,8 @@ cdef int advance(Method method, Tolerance tolerance, double floor) except -2:
     # A wrong derivative can make a penalty or a regularizer crawl, and so never stall.
     if (has_doubled(before, method.oracle.evaluations) and 2 * before > tuning.long_run
             and (method.oracle.merit is not None or method.bundle.penalty.kernel is not None)
-            and diagnose(method, tolerance, Exit.NO_PROGRESS) == Exit.WRONG_SUBGRADIENT):
+            and diagnose(method, tolerance, Exit.NO_PROGRESS) == Exit.WRONG_SUBGRADIENT
+            and not outgrows_rounding(method)):
         raise Stop(Exit.WRONG_SUBGRADIENT)
     if tolerance.accuracy is None:
         return kind
@@ -181,6 +182,8 @@ cdef class Descent:
         if state != State.EXHAUSTED and (verdict == Exit.NO_PROGRESS or verdict == Exit.NOISY
                                          and not self.test.setbacks):
             return self.restart_metric() if state == State.STUCK else GO_ON
+        if outgrows_rounding(self.method):
+            return self.move_to(self.best.point, Finding.ELSEWHERE, True)
         if self.relax(verdict == Exit.NOISY):
             return GO_ON
         if verdict != Exit.WRONG_SUBGRADIENT and not self.method.is_feasible():

@@ -5,7 +5,7 @@ A certificate is only as good as its cuts, so no run ends in success without thi
 
 from libc.math cimport INFINITY, fabs
 
-from genprox._core.base cimport Exit, dot, write_pattern
+from genprox._core.base cimport Exit, dot, tuning, write_pattern
 from genprox._core.method cimport Method
 from genprox._core.model cimport Trial
 
@@ -13,6 +13,9 @@ from genprox._core.model cimport Trial
 cdef double LONG = 1e-4
 cdef double TINY = 1e-12
 cdef double BOUNDED = 0.03
+
+cdef enum:
+    ROUNDING_STRIDES = 6
 
 
 cdef int diagnose(Method method, Tolerance tolerance, int otherwise) except -1:
@@ -27,6 +30,27 @@ cdef int diagnose(Method method, Tolerance tolerance, int otherwise) except -1:
     finally:
         method.trial.noise = tolerance.promise
         method.soften(0, False)
+
+
+cdef bint outgrows_rounding(Method method) except -1:
+    """Whether f falls by far more than its size, once steps are long enough to change it at all.
+
+    The first step was sized by f, which may be all that is left of terms that cancel.
+    """
+    cdef Trial trial = method.trial
+    cdef double* direction = &method.step.direction[0]
+    cdef double length = LONG * method.first_length / method.bundle.scaling.length(direction)
+    cdef double fall = 0, clear = fabs(method.centre.value) / tuning.detour
+    cdef int stride
+    for stride in range(ROUNDING_STRIDES):
+        if not (trial.place(direction, length) and trial.evaluate(direction)):
+            return False
+        fall = method.centre.value - trial.answer.value
+        if (fabs(fall) > clear or stride == 0 and fall != 0
+                or dot(method.bundle.n, &trial.answer.subgradient[0], direction) >= 0):
+            break
+        length *= tuning.misjudged
+    return fall > clear
 
 
 cdef int compare_with_slopes(Trial trial, Tolerance tolerance, int otherwise) except -1:
