@@ -3,11 +3,13 @@
 A certificate is only as good as its cuts, so no run ends in success without this check.
 """
 
+import numpy as np
+
 from libc.math cimport INFINITY, fabs
 
 from genprox._core.base cimport Exit, dot, tuning, write_pattern
 from genprox._core.method cimport Method
-from genprox._core.model cimport Trial
+from genprox._core.model cimport Bundle, Trial
 
 # Step lengths, as shares of each variable's reach.
 cdef double LONG = 1e-4
@@ -33,21 +35,27 @@ cdef int diagnose(Method method, Tolerance tolerance, int otherwise) except -1:
 
 
 cdef bint outgrows_rounding(Method method) except -1:
-    """Whether f falls by far more than its size, once steps are long enough to change it at all.
+    """Whether f falls by far more than its size, once steps are long enough to be felt.
 
-    The first step was sized by f, which may be all that is left of terms that cancel.
+    The first step was sized by f, which may be all that is left of terms that cancel. A short step
+    then changes it not at all, or by far more than the slope explains.
     """
     cdef Trial trial = method.trial
-    cdef double* direction = &method.step.direction[0]
-    cdef double length = LONG * method.first_length / method.bundle.scaling.length(direction)
-    cdef double fall = 0, clear = fabs(method.centre.value) / tuning.detour
-    cdef int stride
+    cdef Bundle bundle = method.bundle
+    cdef double[:, ::1] work = np.empty((2, bundle.n))
+    cdef double* direction = &work[0, 0]
+    cdef double slope, fall = 0, clear = fabs(method.centre.value) / tuning.detour
+    cdef int i, stride
+    aggregate(bundle, &bundle.cuts.errors[0], direction, &work[1, 0])
+    for i in range(bundle.n):
+        direction[i] *= -bundle.scaling.units[i] ** 2
+    cdef double length = LONG * method.first_length / bundle.scaling.length(direction)
     for stride in range(ROUNDING_STRIDES):
         if not (trial.place(direction, length) and trial.evaluate(direction)):
             return False
         fall = method.centre.value - trial.answer.value
-        if (fabs(fall) > clear or stride == 0 and fall != 0
-                or dot(method.bundle.n, &trial.answer.subgradient[0], direction) >= 0):
+        slope = dot(bundle.n, &trial.answer.subgradient[0], &trial.step[0])
+        if fabs(fall) > clear or slope >= 0 or stride == 0 < fabs(fall) < -tuning.wild * slope:
             break
         length *= tuning.misjudged
     return fall > clear
