@@ -5,6 +5,7 @@ import pytest
 import scipy.optimize
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, linprog
 from scipy.sparse import csr_array
+from scipy.sparse.linalg import LinearOperator
 
 import genprox
 from benchmarks.problems.hock_schittkowski import PROBLEMS
@@ -152,3 +153,13 @@ def test_a_trap_at_the_origin_is_not_infeasibility(update, x0):
     settings = {"bounds": Bounds(0, np.inf), "constraints": product, "regularizer": update}
     result = genprox.minimize(linear(1, 1), x0, jac=True, **settings)
     assert result.success and result.fun == pytest.approx(2, abs=1e-5)
+
+
+def test_an_operator_without_a_transpose():
+    disc = NonlinearConstraint(
+        lambda x: x @ x, -np.inf, 1, lambda x: LinearOperator((1, 2), lambda v: 2 * x @ v)
+    )
+    result = genprox.minimize(
+        linear(3, 4), [0, 0], jac=True, method="multipliers", constraints=disc
+    )
+    assert result.success and result.fun == pytest.approx(-5, abs=1e-5)

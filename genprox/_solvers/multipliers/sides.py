@@ -1,5 +1,6 @@
 """Nonlinear constraints, restated as a list of sides g(x) ≤ 0 and g(x) = 0."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -61,6 +62,8 @@ class Sides:
 
 
 def _transposed_product(jacobian: Any, weights: Array, n: int, k: int) -> Array:
-    if not (isinstance(jacobian, LinearOperator) and jacobian.shape == (weights.size, n)):
-        jacobian = read_jacobian(jacobian, weights.size, n, f"Jacobian of constraint {k}")
+    if isinstance(jacobian, LinearOperator) and jacobian.shape == (weights.size, n):
+        with suppress(NotImplementedError):  # It may have only the other product.
+            return np.asarray(jacobian.T @ weights).ravel()
+    jacobian = read_jacobian(jacobian, weights.size, n, f"Jacobian of constraint {k}")
     return np.asarray(jacobian.T @ weights).ravel()
