@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from genprox._core.base import Stop, probe_pattern
+from genprox._core.base import NotFinite, Stop, probe_pattern
 from genprox._problem.feasible_set import FeasibleSet
 from genprox._problem.noise import CLEAN, estimate_noise, exceeds_rounding
 from genprox._problem.parts import Parts
@@ -43,7 +43,7 @@ def find_cause(
         kinked = _kinked_entries(
             lambda length: vector_at(x + length * direction) - vector, rounding
         )
-    except Stop:
+    except (Stop, NotFinite):
         return None
     return (Status.NO_PROGRESS, KINKED.format(kinked[0])) if kinked else None
 

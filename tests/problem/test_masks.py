@@ -6,7 +6,7 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 import genprox
 from genprox import Composite, Cuts, Inexact, L1Norm, Sum
-from tests.support import START, pyramid
+from tests.support import START, linear, pyramid
 
 MASKED = np.ma.masked_equal([1.0, -999, 2], -999)
 
@@ -47,3 +47,25 @@ def test_a_mask_that_hides_nothing_is_no_obstacle():
     data = np.ma.masked_invalid([1.0, 5, 2])
     result = genprox.minimize(Composite(lambda x: x[0] - data, "l1"), np.ma.zeros(1))
     assert result.success and result.x == pytest.approx(2)
+
+
+@pytest.mark.parametrize("form", ["oracle", "differences", "component", "residuals", "constraint"])
+def test_a_result_that_numpy_masks_at_a_trial_counts_as_nan(form):
+    """np.ma.log masks where np.log gives NaN. The first step overshoots the minimum at 0.001."""
+    seen = []
+
+    def misfit(x):
+        seen.append(x[0])
+        return np.ma.log(x) - np.log(1e-3)
+
+    def oracle(x):
+        return abs(misfit(x)[0]), np.sign(misfit(x)) / x
+
+    result = {
+        "oracle": lambda: solve(oracle, [5]),
+        "differences": lambda: solve(lambda x: oracle(x)[0], [5], None),
+        "component": lambda: solve(Sum([oracle, oracle]), [5]),
+        "residuals": lambda: solve(Composite(misfit, "l1"), [5], None),
+        "constraint": lambda: solve(linear(1), [5], constraints={"type": "ineq", "fun": misfit}),
+    }[form]()
+    assert min(seen) < 0 and result.success and result.x == pytest.approx([1e-3], rel=1e-5)

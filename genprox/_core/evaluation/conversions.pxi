@@ -7,8 +7,14 @@ from scipy.sparse import issparse
 
 from libc.math cimport isfinite
 
+from genprox._core.base import NotFinite
+
 cdef object ndarray = np.ndarray, MaskedArray = np.ma.MaskedArray
 cdef object FLOAT64 = np.dtype(np.float64)
+
+
+class Masked(NotFinite):
+    """NumPy masks the results that would be NaN, so away from x0 this counts as one."""
 
 
 def is_masked(given):
@@ -20,9 +26,8 @@ def is_masked(given):
 
 def refuse_masked(given, name):
     if is_masked(given):
-        raise ValueError(f"there are masked entries in the {name}, and the numbers under a mask "
-                         "are no data. Leave them out with .compressed(), or set them with "
-                         ".filled(value).")
+        raise Masked(f"there are masked entries in the {name}, and the numbers under a mask are no "
+                     "data. Leave them out with .compressed(), or set them with .filled(value).")
 
 
 def real_array(given, name):

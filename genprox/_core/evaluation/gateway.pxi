@@ -5,7 +5,7 @@ from math import prod
 import numpy as np
 
 from cpython.buffer cimport PyBUF_STRIDES, PyBuffer_Release, PyObject_GetBuffer
-from libc.math cimport isfinite
+from libc.math cimport NAN, isfinite
 from libc.string cimport memcpy
 
 from genprox._core.base cimport Arena, Clock, Exit, copy, dot
@@ -46,13 +46,19 @@ cdef class Oracle:
     cdef bint evaluate(self, const double* y, Evaluation record) except -1:
         """Fill the record. Return whether all of it is finite, and so fit for a cut."""
         self.evaluations += 1
-        self.call(y, record)
         record.serial = self.evaluations
-        # Should a limit cut the first differences short, f(x0) is all that the result can hold.
-        if self.merit is None or self.differences is not None and self.best.reading is None:
-            self.best.offer(record, self.merit is None)
-        if isfinite(record.value) and self.complete(record):
-            return True
+        try:
+            self.call(y, record)
+            # Should a limit cut the first differences short, the result can hold only f(x0).
+            if self.merit is None or self.differences is not None and self.best.reading is None:
+                self.best.offer(record, self.merit is None)
+            if isfinite(record.value) and self.complete(record):
+                return True
+        except Masked:
+            if self.evaluations == self.failures + 1:
+                self.failures += 1
+                raise
+            record.value = NAN
         self.failures += 1
         return False
 
@@ -90,7 +96,10 @@ cdef class Oracle:
     def value_at(self, const double[::1] y, bint is_feasible=True):
         """Like a call of the object, but without a subgradient by finite differences."""
         self.spare = self.spare or self.new_record()
-        self.call(&y[0], self.spare)
+        try:
+            self.call(&y[0], self.spare)
+        except Masked:
+            return NAN
         if is_feasible and self.merit is None:
             self.best.offer(self.spare, True)
         return self.spare.value
