@@ -42,12 +42,14 @@ class Changes(NamedTuple):
 
 
 class Difference(NamedTuple):
-    """`largest` is the first difference, and `bend` the second."""
+    """`largest` is the first difference, and `bend` the second. Where one side is cut short, the
+    slope rests on a `lone_move` to the other, and the bend tells little."""
 
     step: float
     slope: float
     largest: float
     bend: float
+    lone_move: float
 
 
 class FiniteDifferences:
@@ -211,7 +213,7 @@ class FiniteDifferences:
         self, x: Array, value: float, changes: Changes, may_give_up: bool
     ) -> tuple[Array, bool]:
         """Also whether f is smooth there. The bends of a smooth f tell its rounding."""
-        gradient, bends, smooth = np.zeros(x.size), [], True
+        (gradient, lone_moves), bends, smooth = np.zeros((2, x.size)), [], True
         for i in range(x.size):
             found = self._fitting_difference(x, value, i, changes.long)
             if self._is_bent(found, changes.long, changes.noise):
@@ -219,12 +221,23 @@ class FiniteDifferences:
                 smooth &= is_straight
                 if may_give_up and not smooth:
                     return gradient, False
-            gradient[i] = found.slope
+            gradient[i], lone_moves[i] = found.slope, found.lone_move
             if found.largest and found.bend >= 0:
                 bends.append((found.bend, i, found.step))
+        if smooth and lone_moves.any():
+            smooth = self._is_level(x, value, gradient, lone_moves, changes)
         if smooth and bends and not self.noise:
             self._follow_rounding(x, value, changes, *median_low(bends))
         return gradient, smooth
+
+    def _is_level(
+        self, x: Array, value: float, gradient: Array, moves: Array, changes: Changes
+    ) -> bool:
+        """One-sided differences show no kink, but any leaves a convex f low between their ends."""
+        share = 1 / (1 + np.count_nonzero(moves))
+        between = x + share * moves
+        dip = gradient @ (between - x) - (self.value_at(between) - value)
+        return not abs(dip) > max(tuning.kink * share * changes.long, 10 * changes.noise)
 
     def _follow_rounding(
         self, x: Array, value: float, changes: Changes, bend: float, i: int, step: float
@@ -267,7 +280,8 @@ class FiniteDifferences:
         self, x: Array, value: float, i: int, found: Difference, changes: Changes
     ) -> tuple[Difference, bool]:
         """Also whether the bend was only curvature, or a kink some way off."""
-        self.slopes[i] *= 2
+        if found.largest > 0.5 * changes.short:  # Shorter steps would only show rounding.
+            self.slopes[i] *= 2
         share = 0.5 if self.noise else min(changes.short / changes.long, 0.1)
         step = max(share * found.step, LEAST_STEP * abs(x[i]))
         if not step < 0.9 * found.step:
@@ -290,7 +304,8 @@ class FiniteDifferences:
         if ahead > back:
             slope = (rise - fall) / (ahead - back)
         bend = abs(rise / ahead - fall / back) * min(ahead, -back) if ahead > 0 > back else -1.0
-        return Difference(step, slope, max(abs(fall), abs(rise)), bend)
+        lone_move = max(ahead, back, key=abs) if abs(ahead + back) > 0.5 * (ahead - back) else 0.0
+        return Difference(step, slope, max(abs(fall), abs(rise)), bend, lone_move)
 
     def _side(self, x: Array, value: float, i: int, coordinate: float) -> tuple[float, float]:
         """The move and the change in f, or zeros if it is out of reach."""

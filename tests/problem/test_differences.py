@@ -9,6 +9,9 @@ from scipy.sparse import csr_array
 
 import genprox
 from genprox import Status
+from genprox._core.base import Clock
+from genprox._problem.differences import FiniteDifferences
+from genprox._problem.feasible_set import FeasibleSet
 from genprox._problem.noise import estimate_noise
 from tests.support import linear
 
@@ -169,3 +172,17 @@ def test_bad_settings_are_named(setting, value):
     with pytest.raises(ValueError, match=f"{setting} of constraint 0"):
         disc = NonlinearConstraint(lambda x: x @ x, -np.inf, 1, **{setting: value})
         genprox.minimize(linear(1, 1), [0, 0], jac=True, constraints=disc)
+
+
+@pytest.mark.parametrize("gap", [0, 0.3, 0.7])
+@pytest.mark.parametrize("n", [2, 6])
+def test_one_sided_differences_across_a_kink_give_a_subgradient(n, gap):
+    """All variables are at their bounds, and the kink is `gap` steps away."""
+    region = FeasibleSet([(0, None)] * n, [], (-np.inf, np.inf), (n,), Clock())
+
+    def ramp(x):
+        return 1 + max(x.max() - gap * 2e-9, 0)
+
+    slope = FiniteDifferences(ramp, n, region)(np.zeros(n), 1.0)
+    assert slope.sum() == pytest.approx(slope.max(), abs=1e-4)
+    assert slope.max() == pytest.approx(round(slope.max()), abs=1e-4)
