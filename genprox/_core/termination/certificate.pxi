@@ -8,6 +8,8 @@ from genprox._core.base cimport axpy, CONE, copy, dot, fill, tuning
 from genprox._core.evaluation cimport Incumbent
 from genprox._core.model cimport Bundle, Row
 
+cdef double CANCELLED = 1e-12  # A sum of slopes that is smaller beside its terms may be rounding.
+
 
 cdef class Certificate(Bound):
     """A bound, and how much it proves.
@@ -56,14 +58,14 @@ cdef class Certificate(Bound):
         cdef double* p = &self.candidate[0]
         cdef double* sizes = &self.sizes[0]
         cdef bint rough
-        cdef double stretch, reach, slack, near = 0, uncancelled = 0
+        cdef double stretch, reach, slack, rounding, near = 0, uncancelled = 0
         cdef double slope_term, kept = 0
         cdef double error = aggregate(bundle, errors, p, sizes)
         for i in range(n):
             reach = bundle.scaling.reach(i, bundle.centre.point[i])
             if sizes[i] > 0:
                 kept += sizes[i] / max(sizes[i], tolerance.slopes[i])
-            sizes[i] = max(sizes[i], tolerance.slopes[i])
+            rounding, sizes[i] = CANCELLED * sizes[i], max(sizes[i], tolerance.slopes[i])
             if bundle.pins.kink(i):
                 error += lean_on_norm(bundle, i, &p[i])
             if bundle.polyhedron is not None:
@@ -72,7 +74,7 @@ cdef class Certificate(Bound):
                 if slack <= reach or fabs(p[i]) * slack <= tolerance.aim:
                     error += fabs(p[i]) * slack
                     p[i] = 0
-            near += fabs(p[i]) * reach
+            near += max(fabs(p[i]) - rounding, 0.0) * reach
             # A variable in tiny units has not moved yet, so its reach says nothing. It shows as a
             # slope that has neither fallen nor been cancelled by another cut.
             if sizes[i] > 0:

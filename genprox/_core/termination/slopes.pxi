@@ -11,8 +11,6 @@ from libc.math cimport fabs
 from genprox._core.base cimport fill, tuning
 from genprox._core.model cimport Bundle, Trial
 
-cdef double CANCELLED = 1e-12
-
 cdef enum:
     MOST_STRIDES = 40
 
