@@ -259,11 +259,12 @@ cdef class Locality:
     cdef Bundle bundle
     cdef Cuts cuts
     cdef readonly double concavity, tilt
-    cdef bint is_nonconvex
+    cdef bint is_nonconvex, is_differenced
     cdef double[::1] weighed_step, rises
 
     cdef void imitate(self, Locality other) noexcept nogil
     cdef void measure(self) noexcept nogil
+    cdef double blur(self, int j) noexcept nogil
     cdef double of_trial(self, Trial trial, double predicted) noexcept nogil
     cdef double allowance(self, double squared_distance, double height) noexcept nogil
     cdef void observe(self, Trial trial, double predicted, double noise,

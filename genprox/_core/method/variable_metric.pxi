@@ -29,7 +29,8 @@ cdef class VariableMetric(Method):
 
     def __init__(self, oracle, subproblem, relaxation, double dense_after=INFINITY):
         Method.__init__(self, oracle, subproblem, relaxation)
-        self.locality, self.curvature = Locality(self.bundle), Curvature(self.bundle)
+        self.locality = Locality(self.bundle, self.oracle.differences is not None)
+        self.curvature = Curvature(self.bundle)
         self.units, self.plateaus = Units(self.bundle), Plateaus(self.bundle)
         self.is_wary, self.dense_after = not self.trusts_cuts(), dense_after
         self.prepare_whitening()

@@ -1,7 +1,7 @@
 """How far the default method trusts a cut made at a distance, without being told if f is convex."""
 
 cimport cython
-from libc.math cimport fabs
+from libc.math cimport fabs, sqrt
 
 from genprox._core.base cimport dot, row_dots, tuning
 
@@ -15,8 +15,8 @@ cdef class Locality:
     their exact linearization errors. They fade, but `is_nonconvex` stays.
     """
 
-    def __init__(self, Bundle bundle):
-        self.bundle, self.cuts = bundle, bundle.cuts
+    def __init__(self, Bundle bundle, bint is_differenced):
+        self.bundle, self.cuts, self.is_differenced = bundle, bundle.cuts, is_differenced
         self.weighed_step = bundle.arena.vector(bundle.n)
         self.rises = bundle.arena.vector(bundle.cuts.room)
 
@@ -40,8 +40,18 @@ cdef class Locality:
                     height = self.height(j)
                     error = max(error, self.cuts.doubts[j] * height,
                                 self.allowance(self.cuts.squared_distances[j], height))
+                if self.is_differenced:
+                    error += self.blur(j)
                 self.cuts.localities[j] = error + self.bundle.penalty.weight * fabs(
                     self.bundle.penalty.errors[j])
+
+    cdef double blur(self, int j) noexcept nogil:
+        """What the errors of differenced slopes have done to cut j on its way to the centre."""
+        cdef int i
+        cdef double squared = 0
+        for i in range(self.bundle.n):
+            squared += (self.cuts.subgradients[j, i] * self.cuts.offsets[j, i]) ** 2
+        return tuning.sidestep * tuning.step_balance * sqrt(squared)
 
     cdef double of_trial(self, Trial trial, double predicted) noexcept nogil:
         """The measure that the trial's cut would have."""
