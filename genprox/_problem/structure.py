@@ -107,8 +107,11 @@ class Layout:
         for (_, jacobian), name in zip(blocks, names, strict=True):
             if jacobian is None or not is_usable(jacobian):
                 if self.is_starting:
-                    what = "value" if jacobian is None else "Jacobian"
-                    raise NotFinite(f"the {what} of {name} at x0 is not finite")
+                    if jacobian is None:
+                        raise NotFinite(f"the value of {name} at x0 is not finite")
+                    raise NotFinite(
+                        f"the Jacobian of {name} at x0 is not finite, or too large to square"
+                    )
                 return None
         self.is_starting = False
         vector = np.concatenate([[], *(vector for vector, _ in blocks)])

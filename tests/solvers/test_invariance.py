@@ -139,7 +139,8 @@ def test_a_far_origin_excuses_no_gap():
     ("height", "width", "place"), [(1e-14, 1, 0), (3e-26, 1, 0), (1e18, 1e-9, 0), (1, 1e-9, 5e-5)]
 )
 def test_a_spectral_line_in_raw_units(form, height, width, place):
-    """The data are exact, so the least loss is 0."""
+    """The data are exact, so the least loss is 0. Differences of the loss leave 1e-12 of its
+    variation unknown, which for a huge line is more than any success may stand for."""
 
     def line(x):
         z = (width * TIMES + place - x[1]) / x[2]
@@ -155,12 +156,17 @@ def test_a_spectral_line_in_raw_units(form, height, width, place):
         "differenced composite": (Composite(fit.fun, "l1"), None),
     }[form]
     result = genprox.minimize(fun, [height / 2, place, width], jac=jac)
-    assert result.success and result.fun < 1e-6 * height
+    assert result.fun < 1e-6 * height
+    if form == "differences" and height > 1:
+        assert not result.success or result.fun < 1e-12 * height
+    else:
+        assert result.success
 
 
-def test_a_nanometre_on_a_centimetre():
+@pytest.mark.parametrize("seed", range(20))
+def test_a_nanometre_on_a_centimetre(seed):
     """At that scale, the narrowest ring about the points is a linear program."""
-    angles, bumps = np.arange(40) * np.pi / 20, np.random.default_rng(1).uniform(-1, 1, 40)
+    angles, bumps = np.arange(40) * np.pi / 20, np.random.default_rng(seed).uniform(-1, 1, 40)
     rows = np.c_[np.cos(angles), np.sin(angles), np.ones(40)]
     sides = np.c_[np.r_[rows, -rows], -np.ones(80)]
     least = linprog([0, 0, 0, 1], sides, np.r_[bumps, -bumps], bounds=(None, None)).fun

@@ -93,12 +93,12 @@ cdef class Whitening:
         return self.spreads[flat - 1] > self.rounding(flat - 1)
 
     cdef bint keeps_slope(self, int axis, const double* aggregate) noexcept nogil:
-        """Whether more than a remnant of the samples' slopes along it is left in the aggregate."""
+        """Whether more than half of the samples' slopes along it is left in the aggregate."""
         cdef int n = self.bundle.n, m = min(self.seen, self.samples.shape[0])
         cdef double* way = &self.work[0]
         self.bundle.stabilizer.metric.apply(&self.axes[axis, 0], way)
         row_dots(m, n, &self.samples[0, 0], way, way + n)
-        return m * dot(n, aggregate, way) ** 2 > tuning.remnant ** 2 * dot(m, way + n, way + n)
+        return m * (2 * dot(n, aggregate, way)) ** 2 > dot(m, way + n, way + n)
 
     cdef int collect_differences(self) noexcept nogil:
         """Wᵀ(sample − the centre's subgradient), scaled to length 1. Return how many there are."""

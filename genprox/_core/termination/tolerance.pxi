@@ -87,11 +87,7 @@ cdef class Tolerance:
         # Rounding x alone changes f by this much, so no smaller gap can be told from zero.
         cdef double resolution = min(ROUNDING * self.variation.terms,
                                      tuning.headroom ** 2 * tuning.rough * (size + whole))
-        # Nor can f be told from 0 below the rounding of the values that it has had. Those of a
-        # start far up an exponential are no guide, so its present terms or noise must agree.
-        cdef double zero = INFINITY if self.is_noisy else self.tol + resolution / tuning.fine
-        zero = max(min(10 * ROUNDING * whole, zero),
-                   min(3 * bundle.n * blur, 10 * tuning.fine ** 2 * whole))
+        cdef double zero = self.zero_level(bundle, resolution, blur, whole)
         self.is_zero = size <= zero
         self.stated = max(self.tol * self.stated_scale, resolution, zero * self.is_zero)
         if not self.is_zero:
@@ -115,6 +111,18 @@ cdef class Tolerance:
             self.accuracy.finest = tuning.coarsest * self.aim
         self.rough = self.promise * min(3.0 * bundle.n, tuning.rough / self.tol)
         self.rough = max(min(self.rough, tuning.rough * (size + whole)), self.promise)
+
+    cdef double zero_level(self, Bundle bundle, double resolution, double blur,
+                           double whole) noexcept nogil:
+        """Below it, f cannot be told from 0.
+
+        One limit is the rounding of the values that f has had. Those of a start far up an
+        exponential are no guide, so its present terms or noise must agree. The other is the blur of
+        differences, which is no rounding, and so excuses no more than the manual allows.
+        """
+        cdef double present = INFINITY if self.is_noisy else self.tol + resolution / tuning.fine
+        return max(min(10 * ROUNDING * whole, present),
+                   min(3 * bundle.n * blur, 10 * tuning.fine ** 2 * whole, tuning.fine))
 
     cdef bint relax(self, Bundle bundle, bint is_noisy=False) noexcept nogil:
         """Return whether that changes much."""
