@@ -22,7 +22,6 @@ from genprox._types import Array
 LEAST_STEP = 4 * EPSILON
 SLOPE_ERROR = 1e-7
 NUMBERS = "level", "first_level", "noise", "noise_level", "rounding", "blur", "wait", "patience"
-CANCELLED = 30  # Times f. Moves whose effects add up to more have led along a valley.
 LONGEST_WAIT = 8
 SIDESTEPS = 6
 FAR_STEPS = np.logspace(-1, 20, 8)  # In units of max(1, |x|), for a variable of unknown unit.
@@ -58,7 +57,7 @@ class FiniteDifferences:
     `slopes` remembers how steep each variable has lately been, which sets its step. `noise` is the
     standard deviation of the values, or 0 if float64's `rounding` explains it. `blur` is how far
     a cut can be off for each variable, once any has had to be made at a point close by. |f| was
-    `first_level` at the `first_point`, and `level` at the `last_point`.
+    `first_level` at the `first_point`, with the `first_gradient`, and `level` at the `last_point`.
     """
 
     def __init__(
@@ -70,12 +69,13 @@ class FiniteDifferences:
         self.noise = self.noise_level = self.rounding = self.last_rounding = self.blur = 0.0
         self.wait = self.patience = 0.0  # In gradients, between and until searches for noise.
         self.was_felt = np.zeros(n, dtype=bool)
-        self.first_point, self.last_point, self.first_level = np.zeros(n), np.zeros(n), 0.0
+        self.first_point, self.first_gradient, self.last_point = np.zeros((3, n))
+        self.first_level = 0.0
 
     def __call__(self, x: Array, value: float) -> Array:
         self._enclose(x)
         self.patience -= 1
-        if self.wait == 0:
+        if is_first := self.wait == 0:
             self.first_point, self.first_level = x.copy(), abs(value)
         elif (before := self._terms(self.last_point, self.level)) > 0:
             # Until the bends say otherwise, f feels as much of its terms as it did.
@@ -87,7 +87,7 @@ class FiniteDifferences:
         ):
             self.slopes[:] = 0
         is_stale = not abs(value) / tuning.stale <= self.noise_level <= abs(value) * tuning.stale
-        if self.wait == 0 or (self.noise and is_stale):
+        if is_first or (self.noise and is_stale):
             self._measure_noise(x, value)
         gradient, is_suspect = self._gradient(x, value)
         # Noise can hide at the start: in the rounding of huge values, or at round numbers.
@@ -97,6 +97,8 @@ class FiniteDifferences:
             if max(self.noise, self.rounding) > tuning.stale * before:
                 self.slopes[:] = 0
                 gradient, _ = self._gradient(x, value)
+        if is_first:
+            self.first_gradient = np.nan_to_num(gradient)
         return gradient
 
     def look_farther(self, x: Array, value: float) -> None:
@@ -122,14 +124,13 @@ class FiniteDifferences:
 
         That shows in its rounding, or in moves of the variables whose effects have cancelled.
         """
-        moves = float(self.slopes * self.was_felt @ np.abs(x - self.first_point))
-        has_cancelled = moves > CANCELLED * (self.first_level + scale)
-        if has_cancelled or self.last_rounding > CLEAN / 4 * scale:
-            return SLOPE_ERROR * self._terms(x, 0)
-        return 0
+        effects = self.first_gradient * (x - self.first_point)
+        cancelled = float(np.abs(effects).sum() - abs(effects.sum()))
+        terms = self._terms(x, 0) if self.last_rounding > CLEAN / 4 * scale else 0
+        return SLOPE_ERROR * max(terms, cancelled * scale / (self.first_level + scale or 1))
 
     def exchange(self, store: Any) -> None:
-        for name in "slopes", "was_felt", "first_point", "last_point":
+        for name in "slopes", "was_felt", "first_point", "first_gradient", "last_point":
             store.array(name, getattr(self, name))
         for name in NUMBERS:
             setattr(self, name, store.number(name, float(getattr(self, name))))
@@ -147,13 +148,13 @@ class FiniteDifferences:
         if noise is not None:
             if noise > CLEAN * abs(value) and not self.slopes.any():
                 self.noise = float(noise)
-                self.slopes = self._first_slopes(x, value)
+                self.slopes = self._rough_slopes(x, value)
             is_clean = noise <= CLEAN * self._terms(x, value)
             self.noise, self.rounding = (0.0, float(noise)) if is_clean else (float(noise), 0.0)
         self.noise_level, self.wait = abs(value), min(2 * self.wait + 1, LONGEST_WAIT)
         self.patience = self.wait - 1
 
-    def _first_slopes(self, x: Array, value: float) -> Array:
+    def _rough_slopes(self, x: Array, value: float) -> Array:
         """Lengthen each step until it changes f measurably, as a variable's unit may be huge."""
         slopes = np.zeros(x.size)
         visible = max(1e3 * EPSILON * abs(value), tuning.deviations * self.noise)
@@ -175,14 +176,13 @@ class FiniteDifferences:
         level = max(abs(value), tuning.fine * terms)
         short = noise * max((level / noise) ** (1 / 3), tuning.deviations)
         short = max(short, tuning.step_balance * level)
-        return Changes(
-            max(short, tuning.step_balance * terms), short, max(self.noise, 3 * self.rounding)
-        )
+        long = max(short, tuning.step_balance * terms)
+        return Changes(long, short, max(self.noise, 3 * self.rounding))
 
     def _gradient(self, x: Array, value: float) -> tuple[Array, bool]:
         """Also whether noise might explain it: no point nearby is smooth, or a slope has gone."""
         if not self.slopes.any():
-            self.slopes = self._first_slopes(x, value)
+            self.slopes = self._rough_slopes(x, value)
         self.level, changes = abs(value), self._changes(x, value)
         gradient, smooth = self._differentiate(x, value, changes, may_give_up=True)
         if self.blur or self.noise or not smooth:
@@ -257,14 +257,19 @@ class FiniteDifferences:
 
     def _fitting_difference(self, x: Array, value: float, i: int, change: float) -> Difference:
         least, longest = LEAST_STEP * abs(x[i]), max(1, abs(x[i]))
+        faint, slope = None, 0.0
         for _ in range(4):
             found = self._difference(x, value, i, step := max(change / self.slopes[i], least))
+            if faint and not self.noise and found.bend > max(0.1 * found.largest, change):
+                self.slopes[i] = slope  # Its terms cancel, and a longer step meets their kinks.
+                return faint
             # Noise would drown so small a change, where rounding alone leaves some digits.
             is_faint, fading = found.largest < 0.1 * change, 0.1
             if not self.noise:
                 is_faint, fading = 10 * max(found.bend, 0) < found.largest, 1e-4
                 is_faint &= found.largest < tuning.negligible * change
             is_faint &= step < longest
+            faint, slope = found if is_faint else None, self.slopes[i]
             if not is_faint:  # An idle variable may be just as steep again in the next piece.
                 fading = 1 if found.largest == 0 and self.was_felt[i] else tuning.fading
             self.slopes[i] = max(fading * self.slopes[i], found.largest / step, 1e-200)
@@ -280,6 +285,7 @@ class FiniteDifferences:
         self, x: Array, value: float, i: int, found: Difference, changes: Changes
     ) -> tuple[Difference, bool]:
         """Also whether the bend was only curvature, or a kink some way off."""
+        slope = self.slopes[i]
         if found.largest > 0.5 * changes.short:  # Shorter steps would only show rounding.
             self.slopes[i] *= 2
         share = 0.5 if self.noise else min(changes.short / changes.long, 0.1)
@@ -291,7 +297,10 @@ class FiniteDifferences:
         error = max(
             abs(closer.bend - share**2 * found.bend), step * abs(closer.slope - found.slope)
         )
-        is_parabola = error < 0.1 * share**2 * found.bend + 4 * self.noise
+        is_parabola = error < 0.1 * share**2 * found.bend + 4 * max(self.noise, self.rounding)
+        if is_parabola and self.rounding > CLEAN * self.level:  # Digits are dearer than calls.
+            self.slopes[i] = slope
+            return found, True
         if self.noise:
             return found, is_parabola
         return closer, is_parabola or not self._is_bent(closer, changes.long * share, changes.noise)

@@ -186,3 +186,31 @@ def test_one_sided_differences_across_a_kink_give_a_subgradient(n, gap):
     slope = FiniteDifferences(ramp, n, region)(np.zeros(n), 1.0)
     assert slope.sum() == pytest.approx(slope.max(), abs=1e-4)
     assert slope.max() == pytest.approx(round(slope.max()), abs=1e-4)
+
+
+@pytest.mark.parametrize("start", [0.3, 4, 70, -9e4])
+def test_a_certificate_allows_for_the_errors_of_slopes_from_far_off(start):
+    """They are right to about eight digits, and the cuts of both sides have equal weights."""
+    result = genprox.minimize(lambda x: 100 + abs(x[0] - 1), [start])
+    assert result.success and result.certificate.error >= 1e-8 * result.certificate.radius
+
+
+@pytest.mark.parametrize("power", [1, 2])
+def test_timestamps_of_any_epoch_give_no_false_success(power):
+    heights = np.linspace(5, 45, 24)
+    for epoch in np.logspace(7, 10.5, 25):
+        times = epoch + np.linspace(0, 2e4, 24)
+        result = genprox.minimize(
+            lambda x, times=times: (abs(x[0] + x[1] * times - heights) ** power).sum(), [0, 0]
+        )
+        assert not result.success or result.fun < 1e-2, epoch
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_an_ill_conditioned_polynomial(seed):
+    """Its terms are a million times f, so the steps must be long, and a parabola allows that."""
+    times = np.linspace(3, 4, 40)
+    design = np.vander(times, 5)
+    heights = np.sin(6 * times) + 0.1 * np.random.default_rng(seed).normal(size=40)
+    result = genprox.minimize(lambda x: ((design @ x - heights) ** 2).sum(), np.zeros(5))
+    assert result.fun == pytest.approx(np.linalg.lstsq(design, heights)[1][0], rel=1e-4)

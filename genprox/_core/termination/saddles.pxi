@@ -12,6 +12,7 @@ from genprox._core.base cimport CONE, axpy, dot, scale, tuning, write_pattern
 from genprox._core.model cimport Bundle, Trial
 
 cdef double NOVEL = 1e-6  # A smaller new share of a vector may be rounding.
+cdef double SLOPE_ERROR = 1e-7  # Of the steepest slopes, under differences.
 
 cdef enum:
     MOST_SPANNED = 300
@@ -22,7 +23,7 @@ cdef class Saddles:
     """Works in units of `sizes`, which are 0 for the variables that are to stay put.
 
     `is_flat` says that the search ended on a `direction` along which the slope did not change.
-    A subgradient is only known to the share `blur`.
+    A subgradient is only known to the share `blur`, and a differenced one not below `faintest`.
     """
 
     cdef Trial trial
@@ -30,7 +31,7 @@ cdef class Saddles:
     cdef Tolerance tolerance
     cdef int n, spanned
     cdef bint is_flat
-    cdef double blur
+    cdef double blur, faintest
     cdef double[:, ::1] basis
     cdef double[::1] sizes, rest, direction, aggregate, magnitudes
 
@@ -76,7 +77,7 @@ cdef class Saddles:
     cdef int choose_variables(self, bint only_slopeless) except -1:
         """Set the sizes and the pattern, and return how many variables take part."""
         cdef int i, count = 0
-        cdef double x, size, below, above, pressure
+        cdef double x, size, below, above, pressure, steepness = 0
         write_pattern(self.n, 1, 1, 0, &self.rest[0])
         for i in range(self.n):
             x, size = self.bundle.centre.point[i], self.tolerance.size(self.bundle, i)
@@ -99,6 +100,8 @@ cdef class Saddles:
             self.sizes[i] = size
             self.rest[i] *= size > 0
             count += size > 0
+            steepness += self.tolerance.slopes[i] * size
+        self.faintest = 0 if self.trial.oracle.differences is None else SLOPE_ERROR * steepness
         return count
 
     cdef bint search(self) except -1:
@@ -229,7 +232,7 @@ cdef class Saddles:
             old = &self.basis[k % self.spanned, 0]
             axpy(self.n, -dot(self.n, new, old), old, new)
         left = sqrt(dot(self.n, new, new))
-        if not left > novel * whole:
+        if not left > max(novel * whole, self.faintest):
             return False
         scale(self.n, 1 / left, new)
         axpy(self.n, -dot(self.n, new, &self.rest[0]), new, &self.rest[0])
