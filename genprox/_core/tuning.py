@@ -117,7 +117,7 @@ class Tuning:
     settled_share: float = 0.05  # The same once the model itself predicts no progress.
     tighter: float = 0.7  # A stall that does not shrink the proved gap so far is a setback.
     long_run: int = 500  # Evaluations. A shorter run is never given up for its length.
-    crawl: float = guard(10.0, 0.0)  # Aims. A third of a long run that gains less is not repeated.
+    crawl: float = guard(20.0, 0.0)  # Aims. A third of a long run that gains less is not repeated.
     nearby: float = 0.3  # Of the reach. A cut from farther off may cancel a real slope.
     probe: float = 1e-3  # Of the reach: long enough to show curvature above the tolerance.
     remnant: float = 0.03  # Slopes, or a probing pattern, that have fallen to this share are gone.
