@@ -97,6 +97,12 @@ class Tuning:
     softness: float = 0.01  # Of f's scale: how far a probe may leave the constraints.
     misses: int = guard(8, 0)  # Newton steps below the tolerance that may fail to halve the slope.
 
+    # Edges of f's domain.
+
+    wall: float = 10  # The steepness of a wall's cut, in slopes of f. More is too often wrong.
+    inward: float = 0.3  # Of a violation: how far past the edge a step is first bent back.
+    clearance: float = 0.01  # Of the centre's slack, since f may be infinite on the edge itself.
+
     # Inexact oracles. Gaps are in predicted decreases.
 
     coarsest: float = 0.25  # The largest gap that still tells a serious step from a null step.
@@ -151,6 +157,7 @@ class Tuning:
     # Finite differences.
 
     step_balance: float = 2e-9  # Of f's terms, what a step changes it by: a little below √ε.
+    slope_error: float = 1e-7  # What rounding then leaves unknown of the steepest slopes.
     deviations: float = 30  # Of the noise. A step that changes f by less shows no slope.
     kink: float = 1e-4  # A second difference above this share of the first marks a kink.
     sidestep: float = 30  # Steps from such a point to the one that is differenced in its place.

@@ -20,7 +20,6 @@ from genprox._problem.noise import CLEAN, EPSILON, estimate_noise
 from genprox._types import Array
 
 LEAST_STEP = 4 * EPSILON
-SLOPE_ERROR = 1e-7
 NUMBERS = "level", "first_level", "noise", "noise_level", "rounding", "blur", "wait", "patience"
 LONGEST_WAIT = 8
 SIDESTEPS = 6
@@ -127,7 +126,7 @@ class FiniteDifferences:
         effects = self.first_gradient * (x - self.first_point)
         cancelled = float(np.abs(effects).sum() - abs(effects.sum()))
         terms = self._terms(x, 0) if self.last_rounding > CLEAN / 4 * scale else 0
-        return SLOPE_ERROR * max(terms, cancelled * scale / (self.first_level + scale or 1))
+        return tuning.slope_error * max(terms, cancelled * scale / (self.first_level + scale or 1))
 
     def exchange(self, store: Any) -> None:
         for name in "slopes", "was_felt", "first_point", "first_gradient", "last_point":

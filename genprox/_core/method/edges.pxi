@@ -10,12 +10,11 @@ import numpy as np
 cimport cython
 from libc.math cimport pow, sqrt
 
-from genprox._core.base cimport axpy, dot
+from genprox._core.base cimport axpy, dot, tuning
 from genprox._core.model cimport GUESSED, Bundle, Trial
 
 cdef double INSET = 1e-6  # Of the step: how far inside a wall its normal is measured from.
 cdef double SPREAD = 1e3  # The range of the normal's entries, up and down, that is told apart.
-cdef double STEEPNESS = 10  # Of a wall's cut, in slopes of f. A steeper one is too often wrong.
 
 cdef enum:
     EDGE_BISECTIONS = 32
@@ -65,8 +64,8 @@ cdef class Edge:
         # The rise along the direction is known far better than any entry.
         size = self.bundle.scaling.weigh(self.direction, &self.probe[0])
         axpy(n, (1 / INSET - dot(n, &normal[0], self.direction)) / size, &self.probe[0], &normal[0])
-        size = STEEPNESS * sqrt(self.bundle.squared_slope()
-                                / self.bundle.stabilizer.squared_norm(&normal[0]))
+        size = tuning.wall * sqrt(self.bundle.squared_slope()
+                                  / self.bundle.stabilizer.squared_norm(&normal[0]))
         if not (0 < size < 1e100 and self.is_finite(self.direction, self.inside)):
             return False
         axpy(n, size, &normal[0], &self.trial.answer.subgradients[0, 0])

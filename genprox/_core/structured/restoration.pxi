@@ -9,8 +9,6 @@ from genprox._core.evaluation cimport Merit, Reading
 from genprox._core.model cimport Bundle, Maxima
 from genprox._core.terms cimport Terms
 
-cdef double OVERSHOOT = 0.3  # Of the violation, on the first attempt.
-cdef double CLEARANCE = 0.01  # Of the centre's slack, since f may be infinite on the edge itself.
 cdef double EDGE_ROUNDING = 1e-14
 
 
@@ -45,9 +43,9 @@ cdef bint bend_inside(Maxima maxima, Merit merit, Reading other, int attempt, do
             bundle.stabilizer.metric.apply(&work[1, 0], way)
         rise = dot(n, &work[0, 0], way)
         if rise > 0:
-            margin += max(excess, 0.0) - CLEARANCE * min(
+            margin += max(excess, 0.0) - tuning.clearance * min(
                 terms.piece(p, maxima.centre.reading.vector), 0.0)
-            excess += OVERSHOOT * tuning.lengthening ** attempt * margin
+            excess += tuning.inward * tuning.lengthening ** attempt * margin
             axpy(n, -excess / (rise * length), way, direction)
             has_bent = True
     return has_bent

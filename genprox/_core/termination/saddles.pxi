@@ -12,7 +12,6 @@ from genprox._core.base cimport CONE, axpy, dot, scale, tuning, write_pattern
 from genprox._core.model cimport Bundle, Trial
 
 cdef double NOVEL = 1e-6  # A smaller new share of a vector may be rounding.
-cdef double SLOPE_ERROR = 1e-7  # Of the steepest slopes, under differences.
 
 cdef enum:
     MOST_SPANNED = 300
@@ -101,7 +100,7 @@ cdef class Saddles:
             self.rest[i] *= size > 0
             count += size > 0
             steepness += self.tolerance.slopes[i] * size
-        self.faintest = 0 if self.trial.oracle.differences is None else SLOPE_ERROR * steepness
+        self.faintest = (self.trial.oracle.differences is not None) * tuning.slope_error * steepness
         return count
 
     cdef bint search(self) except -1:
