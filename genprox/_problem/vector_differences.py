@@ -25,7 +25,7 @@ FIRST_SHARE = EPSILON ** (1 / 3)
 BEND, ROUNDING = 1e-4, 1e-9
 LARGEST_CHANGE = 1e3
 MOST_TRIES = 8
-SHORT_ROUNDING = 1e-7  # Its share in the steps that are taken beside a kink.
+SHORT_ROUNDING = 1e-6  # Its share in the steps beside a kink. Longer ones straddle many ties.
 
 
 class Column(NamedTuple):
