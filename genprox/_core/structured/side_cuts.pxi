@@ -2,7 +2,7 @@
 
 A constraint may have kinks, and only such cuts show them. Those of a smooth one are dropped when
 the centre moves: its curvature is the metric's business, and they would wall off feasible steps.
-For the same reason an equality, or a side that is not convex, only has cuts from across a kink.
+For the same reason an equality, or a side that is not convex, keeps only cuts from across a kink.
 """
 
 import numpy as np
@@ -18,6 +18,11 @@ from genprox._core.terms cimport Terms
 
 cdef enum:
     MOST_NEW_CUTS = 64
+
+cdef enum Need:  # What cuts are wanted for. Each includes those before it.
+    KINKS
+    CONVEX_SIDES  # Their curvature, until the centre moves.
+    BINDING_SIDES  # Theirs too, where it is convex. Among kinks, no Newton step can follow it.
 
 
 @cython.final
@@ -74,15 +79,18 @@ cdef class SideCuts:
                 is_rough |= self.shapes.roughness[k] > 0
         return is_rough
 
-    cdef bint is_useful(self, int p, const double* offset, bint is_new) noexcept:
+    cdef bint is_useful(self, int p, const double* offset, double error, Need need) noexcept:
         """Whether the cut with the slope `there` tells more than the centre's."""
         cdef int k = p - self.first
         cdef bint has_jumped = self.shapes.has_jumped(&self.here[0], &self.there[0], offset)
-        if self.shapes.is_concave[k] or self.shapes.jump == 0:
-            return has_jumped
-        return is_new or self.shapes.roughness[k]
+        cdef bint binds = self.maxima.multipliers[p >> 1] * self.terms.slopes[p] > 0
+        if self.shapes.jump == 0:
+            return False
+        if self.shapes.is_concave[k]:
+            return has_jumped or need == Need.BINDING_SIDES and binds and error > 0
+        return need != Need.KINKS or self.shapes.roughness[k]
 
-    cdef double new_cut(self, Reading other, const double* step, int i) noexcept:
+    cdef double new_cut(self, Reading other, const double* step, int i, Need need) noexcept:
         """The height at x + step of the cut that constraint i gives there, or 0 if none."""
         cdef int p = self.side_at(i, other)
         cdef double error, term = self.terms.term(i, other.vector[i])
@@ -90,12 +98,12 @@ cdef class SideCuts:
             return 0
         self.read_slopes(p, other)
         error = dot(self.bundle.n, &self.there[0], step) - self.rise(p, other)
-        if not self.is_useful(p, step, True):
+        if not self.is_useful(p, step, error, need):
             return 0
         return term + fabs(self.terms.slopes[p]) * (error - fabs(error))
 
     cdef int add(self, Reading other, const double* step, double total, double predicted,
-                 bint is_new) except -1:
+                 Need need) except -1:
         """The cuts at x + step of the constraints that bind, or that are broken there.
 
         Return how many were of use.
@@ -109,7 +117,7 @@ cdef class SideCuts:
                 continue
             self.read_slopes(p, other)
             error = dot(self.bundle.n, &self.there[0], step) - self.rise(p, other)
-            if not self.is_useful(p, step, is_new):
+            if not self.is_useful(p, step, error, need):
                 continue
             if maxima.slots[i] == NO_SLOT:
                 if not maxima.free_slots():
@@ -135,7 +143,7 @@ cdef class SideCuts:
         self.merit.measure_sizes(maxima.centre.reading)
         for i in range(self.bundle.n):
             self.back[i] = former.point[i] - maxima.centre.point[i]
-        self.add(former, &self.back[0], total, predicted, False)
+        self.add(former, &self.back[0], total, predicted, Need.KINKS)
         for j in range(self.cuts.size - 1, -1, -1):
             if self.cuts.simplex[j] < maxima.first_slot or self.cuts.kinds[j] == Row.EXACT:
                 continue
@@ -151,7 +159,7 @@ cdef class SideCuts:
                 self.read_slopes(p, None)
                 for i in range(self.bundle.n):
                     self.there[i] = self.cuts.subgradients[j, i] / weight
-                if not self.is_useful(p, &self.cuts.offsets[j, 0], False):
+                if not self.is_useful(p, &self.cuts.offsets[j, 0], self.error(j), Need.KINKS):
                     self.bundle.remove(j)
         return 0
 

@@ -221,7 +221,7 @@ cdef class Structured(VariableMetric):
             return True
         self.is_smooth &= not self.sides.observe(other, &self.trial.step[0])
         self.bundle.cuts.mark_used()
-        if not (self.sides.add(other, &self.trial.step[0], self.centre.value, decrease, True)
+        if not (self.sides.add(other, &self.trial.step[0], self.centre.value, decrease, self.need())
                 and cost > 0.5 * self.length * decrease):
             return False
         if self.is_smooth:
@@ -248,6 +248,9 @@ cdef class Structured(VariableMetric):
         self.is_smooth = not (self.sides.observe(other, &self.trial.step[0])
                               or self.shape.roughness[0] or self.balance is not None)
 
+    cdef Need need(self) noexcept:
+        return Need.CONVEX_SIDES if self.is_smooth else Need.BINDING_SIDES
+
     cdef bint admits(self) noexcept:
         return not self.steering.strays(self.trial.answer.reading)
 
@@ -264,7 +267,7 @@ cdef class Structured(VariableMetric):
         for i in range(self.terms.first_constraint, self.terms.separate):
             model = (self.length * self.step.penalties[i - self.terms.first_constraint]
                      + (1 - self.length) * self.terms.term(i, centre.vector[i]))
-            lift += max(self.sides.new_cut(other, step, i) - model, 0.0)
+            lift += max(self.sides.new_cut(other, step, i, self.need()) - model, 0.0)
         return lift > 0.5 * (predicted - min(self.trial.gain, 0.0))
 
     cdef const double* slope_at(self, Evaluation answer) noexcept:
@@ -309,7 +312,7 @@ cdef class Structured(VariableMetric):
     cdef int take_null_step(self) except -1:
         VariableMetric.take_null_step(self)
         self.sides.add(self.trial.answer.reading, &self.trial.step[0], self.trial.answer.value,
-                       self.step.decrease, True)
+                       self.step.decrease, self.need())
         return 0
 
     cdef int learn(self, const double* slope, bint is_serious) except -1:

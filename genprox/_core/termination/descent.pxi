@@ -109,7 +109,6 @@ cdef class Descent:
                 and follow_slopes(self.method.trial, self.tolerance, True))
 
     cdef int note_serious_step(self, double refuting_value) except -4:
-        self.tolerance.is_stiff &= not self.method.is_feasible()
         self.tolerance.update(self.method.bundle)
         if self.method.centre.value < refuting_value:
             return Exit.REFUTED
@@ -166,7 +165,6 @@ cdef class Descent:
         if state == State.RUNNING or state == State.POLISHING:
             return GO_ON
         if self.method.stiffen(2 * self.tolerance.rough):
-            self.tolerance.is_stiff = True
             self.tolerance.update(self.method.bundle)
             self.reset()
             return GO_ON

@@ -29,12 +29,12 @@ cdef class Tolerance:
 
     `slopes` holds the largest |g_i| at any centre, which tells the unit of each variable. The steps
     of an outer loop set `starts_near`, which explains a small variation, and `is_provisional` if a
-    certificate alone will do. A merit that `is_stiff` can be far above all that f has varied.
-    It `is_coarse` if the `accuracy` of an inexact oracle falls short of what is stated.
+    certificate alone will do. It `is_coarse` if the `accuracy` of an inexact oracle falls short of
+    what is stated.
     """
 
     cdef public bint starts_near, is_provisional
-    cdef bint is_stiff, is_coarse, is_relaxed, is_noisy
+    cdef bint is_coarse, is_relaxed, is_noisy
     cdef readonly bint is_zero
     cdef Accuracy accuracy
     cdef Merit merit
@@ -77,9 +77,9 @@ cdef class Tolerance:
         self.stated_scale = size + min(max(fall, least), 1.0)
         self.scale = self.stated_scale if self.is_relaxed else size + min(least, 1.0)
         self.span, self.flat = size + variation, (tuning.fine * self.tol + ROUNDING) * variation
-        self.set_gaps(bundle, size, whole)
         if self.merit is not None and self.span > 0:
             self.merit.share = min(max(tuning.misjudged * self.scale / self.span, tuning.fine), 1.0)
+        self.set_gaps(bundle, size, whole)
 
     cdef void set_gaps(self, Bundle bundle, double size, double whole) noexcept nogil:
         """`whole` is all that f has varied."""
@@ -96,13 +96,14 @@ cdef class Tolerance:
         if self.is_relaxed and self.stated > self.tol * self.stated_scale:
             resolution = self.stated
         resolution = max(resolution, self.resolution)
-        if self.is_stiff:  # A violation that no weight can remove needs few digits.
+        if self.merit is not None and self.merit.excess(bundle.centre.reading) > 1:
+            # No success can come of it, and a violation that stays needs few digits.
             resolution = max(resolution,
                              tuning.fine * self.merit.terms.penalty(bundle.centre.reading.vector))
         self.promise = max(self.tol * self.scale, resolution,
                            0.5 * tuning.deviations * bundle.centre.noise)
         self.aim = self.tol * self.scale
-        if not (self.starts_near or self.is_stiff):
+        if not self.starts_near:
             self.aim = min(self.aim, self.tol * whole * tuning.misjudged)
         self.aim = max(self.aim, resolution)
         if self.accuracy is not None:
@@ -195,7 +196,6 @@ cdef class Tolerance:
         self.lag_value = store.number("lag_value", self.lag_value)
         self.lag_at = store.count("lag_at", self.lag_at, 2 ** 60)
         self.is_coarse = store.count("is_coarse", <int>self.is_coarse, 1)
-        self.is_stiff = store.count("is_stiff", <int>self.is_stiff, 1)
         self.is_zero = store.count("is_zero", <int>self.is_zero, 1)
         self.is_noisy = store.count("is_noisy", <int>self.is_noisy, 1)
         self.is_relaxed = store.count("is_relaxed", <int>self.is_relaxed, 1)
