@@ -16,6 +16,8 @@ cdef class Jacobian:
     cdef void write_row(self, int i, double factor, double* out) noexcept nogil
     cdef void add_magnitudes(self, int i, double factor, double* out) noexcept nogil
     cdef double variation(self, int i, const double* sizes) noexcept nogil
+    cdef double factor_to_match(self, int i, const double* slopes,
+                                const double* sizes) noexcept nogil
 
 
 cdef class Loss:

@@ -277,6 +277,10 @@ cdef class VariableMetric(Method):
         """Whether each variable that the last solve put at an l1 norm's kink is there already."""
         return True
 
+    cdef bint is_overweighted(self) noexcept:
+        """Whether the centre is feasible, and a constraint's term is far steeper than f."""
+        return False
+
     cdef bint stiffen(self, double unseen) noexcept:
         """Raise the weights of the constraints that the centre breaks. Return if any could be."""
         return False

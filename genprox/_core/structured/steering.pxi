@@ -108,6 +108,16 @@ cdef class Steering:
                 return True
         return False
 
+    cdef bint outweighs(self, double steepness) noexcept:
+        """Whether a term that binds dwarfs f, whose slope amounts to this within the reach."""
+        cdef int i
+        cdef double size = self.variation + fabs(self.maxima.centre.reading.objective) + steepness
+        for i in range(self.count):
+            if self.multiplier(i) and (self.weight(i) * self.variation_of(i)
+                                       > size / tuning.first_weight):
+                return True
+        return False
+
     cdef bint raise_saturated(self) noexcept:
         """Those weights that limit their multipliers. Return whether any has been raised."""
         cdef int i

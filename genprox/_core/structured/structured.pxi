@@ -22,7 +22,7 @@ cdef class Structured(VariableMetric):
     programming on an exact penalty, with a second-order correction.
 
     Only one method of a run `is_steered`, and may change the weights that they share.
-    `slopes` has two rows of work, for the centre and for the trial.
+    `slopes` has rows of work: for the centre, for the trial, and for the objective alone.
     """
 
     cdef Merit merit
@@ -40,7 +40,7 @@ cdef class Structured(VariableMetric):
         self.merit, self.maxima, self.terms = oracle.merit, maxima, maxima.terms
         self.shape, self.sides = Shapes(1, self.merit), SideCuts(maxima, self.merit)
         self.steering, self.correction = Steering(maxima, self.merit), Correction(maxima)
-        self.is_steered, self.slopes = self.steering.count > 0, np.zeros((2, self.bundle.n))
+        self.is_steered, self.slopes = self.steering.count > 0, np.zeros((3, self.bundle.n))
         if self.merit.norm is not None:
             self.bundle.pins.norm, self.bundle.pins.signs = self.merit.norm, np.zeros(self.bundle.n)
 
@@ -278,22 +278,25 @@ cdef class Structured(VariableMetric):
         return slope
 
     cdef const double* steepness_at(self, Evaluation answer) noexcept:
-        """Sums of magnitudes, in which each constraint counts as much as the objective."""
-        cdef int i
+        """Sums of magnitudes. A constraint's own unit is unknown, so it is scaled to be as steep
+        as the objective in the variables that they share, or else in all."""
+        cdef int i, n = self.bundle.n
         cdef Reading reading = answer.reading
         cdef double* units = &self.bundle.scaling.units[0]
         cdef double* slopes = &self.slopes[<int>(answer is not self.centre), 0]
-        cdef double total, variation
-        for i in range(self.bundle.n):
-            slopes[i] = fabs(reading.subgradient[i]) + self.bundle.pins.kink(i)
+        cdef double* of_f = &self.slopes[2, 0]
+        cdef double total, factor
+        for i in range(n):
+            of_f[i] = fabs(reading.subgradient[i]) + self.bundle.pins.kink(i)
         for i in range(self.terms.size):
             if not self.terms.is_constraint(i):
-                reading.jacobian.add_magnitudes(i, self.terms.slopes[2 * i + 1], slopes)
-        total = dot(self.bundle.n, slopes, units) or 1
+                reading.jacobian.add_magnitudes(i, self.terms.slopes[2 * i + 1], of_f)
+        copy(n, of_f, slopes)
+        total = dot(n, of_f, units) or 1
         for i in range(self.terms.first_constraint, self.terms.separate):
-            variation = reading.jacobian.variation(i, units)
-            if variation > 0:
-                reading.jacobian.add_magnitudes(i, total / variation, slopes)
+            factor = (reading.jacobian.factor_to_match(i, of_f, units)
+                      or total / (reading.jacobian.variation(i, units) or INFINITY))
+            reading.jacobian.add_magnitudes(i, factor, slopes)
         return slopes
 
     cdef int move_centre(self) except -1:
@@ -331,6 +334,12 @@ cdef class Structured(VariableMetric):
             if self.bundle.pins.sides[i] == Pin.ZERO and self.centre.point[i] != 0:
                 return False
         return True
+
+    cdef bint is_overweighted(self) noexcept:
+        if not (self.is_steered and self.is_feasible()):
+            return False
+        self.objective_slope()
+        return self.steering.outweighs(dot(self.bundle.n, &self.slopes[0, 0], &self.merit.sizes[0]))
 
     cdef bint stiffen(self, double unseen) noexcept:
         if not self.steering.stiffen(unseen):

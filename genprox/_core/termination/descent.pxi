@@ -60,7 +60,7 @@ cdef class Descent:
 
     The metric was last stretched along a certificate's valleys where f was `opened_value`.
     With a merit, `detour_value` is the one from which a probe last led away, and `retreats` counts
-    the fresh starts under a stiffer penalty.
+    the fresh starts under a stiffer penalty. It `was_relieved` by one under a softer penalty.
     """
 
     cdef VariableMetric method
@@ -72,6 +72,7 @@ cdef class Descent:
     cdef object make_default
     cdef double detour_value, opened_value
     cdef int retreats
+    cdef bint was_relieved
 
     def __init__(self, VariableMetric method, Tolerance tolerance, Certificate certificate,
                  make_default):
@@ -116,6 +117,11 @@ cdef class Descent:
             if self.merit is None or self.merit.is_feasible_to_scale(self.method.centre.reading):
                 return Exit.UNBOUNDED
             return self.retreat()
+        if not self.was_relieved and self.method.is_overweighted():
+            # What it took to get here has warped the metric, and would magnify rounding.
+            self.was_relieved = True
+            self.start_afresh(True)
+            self.reset()
         self.test.note_serious_step()
         return GO_ON
 
@@ -200,6 +206,10 @@ cdef class Descent:
         self.test.reset()
         self.method.proximity.confirm()
 
+    cdef void start_afresh(self, bint with_new_units) noexcept:
+        self.method.start_afresh(with_new_units)
+        self.tolerance.widen(self.method.bundle, self.method.first_length)
+
     cdef int restart_metric(self) except -4:
         """In the units that the largest slopes suggest, those of the cuts in use included."""
         cdef int i
@@ -279,8 +289,7 @@ cdef class Descent:
         method.take_serious_step()
         # A start with no slope has taught nothing, not even a scale.
         if finding != Finding.LOWER or self.tolerance.first_variation == 0:
-            method.start_afresh(finding == Finding.ELSEWHERE)
-            self.tolerance.widen(method.bundle, method.first_length)
+            self.start_afresh(finding == Finding.ELSEWHERE)
         method.soften(0, False)
         self.reset()
         return MOVED
@@ -310,3 +319,4 @@ cdef class Descent:
         self.detour_value = store.number("detour_value", self.detour_value)
         self.opened_value = store.number("opened_value", self.opened_value)
         self.retreats = store.count("retreats", self.retreats, MOST_RETREATS)
+        self.was_relieved = store.count("was_relieved", <int>self.was_relieved, 1)

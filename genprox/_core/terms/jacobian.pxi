@@ -73,3 +73,15 @@ cdef class Jacobian:
         for k in range(self.starts[i], self.starts[i + 1]):
             total += fabs(self.entries[k]) * sizes[self.column(i, k)]
         return total
+
+    cdef double factor_to_match(self, int i, const double* slopes,
+                                const double* sizes) noexcept nogil:
+        """What makes row i vary as much as these slopes do, where neither is 0. Else 0."""
+        cdef Py_ssize_t j, k
+        cdef double theirs = 0, own = 0
+        for k in range(self.starts[i], self.starts[i + 1]):
+            j = self.column(i, k)
+            if self.entries[k] and slopes[j]:
+                theirs += slopes[j] * sizes[j]
+                own += fabs(self.entries[k]) * sizes[j]
+        return theirs / own if own else 0
