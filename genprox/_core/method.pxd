@@ -108,6 +108,7 @@ cdef class VariableMetric(Method):
     cdef const double* steepness_at(self, Evaluation answer) noexcept
     cdef bint is_feasible(self) noexcept
     cdef bint has_landed(self) noexcept
+    cdef bint may_overshoot(self, int j) noexcept
     cdef bint is_overweighted(self) noexcept
     cdef bint stiffen(self, double unseen) noexcept
     cdef void entrench(self, double factor) noexcept

@@ -28,7 +28,7 @@ BELL = NonlinearConstraint(  # The ball, by a function that is concave outside i
 
 
 @pytest.mark.parametrize("constraint", [SPHERE, BELL], ids=["sphere", "bell"])
-@pytest.mark.parametrize("away", [3, 100])
+@pytest.mark.parametrize("away", [3, 100, 10_000])
 def test_the_nearest_point_is_confirmed(constraint, away):
     for seed in range(15):
         target, least = sphere_problem(seed)

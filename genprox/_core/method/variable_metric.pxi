@@ -277,6 +277,10 @@ cdef class VariableMetric(Method):
         """Whether each variable that the last solve put at an l1 norm's kink is there already."""
         return True
 
+    cdef bint may_overshoot(self, int j) noexcept:
+        """Whether cut j is of a function that has shown itself not to be convex."""
+        return self.locality.is_nonconvex
+
     cdef bint is_overweighted(self) noexcept:
         """Whether the centre is feasible, and a constraint's term is far steeper than f."""
         return False

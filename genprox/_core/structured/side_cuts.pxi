@@ -163,6 +163,12 @@ cdef class SideCuts:
                     self.bundle.remove(j)
         return 0
 
+    cdef bint may_overshoot(self, int j) noexcept:
+        """Whether cut j is of a concave side, and was made for another centre."""
+        return (self.cuts.simplex[j] >= self.maxima.first_slot
+                and self.shapes.is_concave[self.maxima.piece_of(j) - self.first]
+                and self.cuts.serials[j] < self.maxima.centre.reading.serial)
+
     cdef void measure(self, Locality locality) noexcept:
         """The cuts' locality measures."""
         cdef int j

@@ -335,6 +335,9 @@ cdef class Structured(VariableMetric):
                 return False
         return True
 
+    cdef bint may_overshoot(self, int j) noexcept:
+        return self.locality.is_nonconvex or self.sides.may_overshoot(j)
+
     cdef bint is_overweighted(self) noexcept:
         if not (self.is_steered and self.is_feasible()):
             return False

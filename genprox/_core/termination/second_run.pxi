@@ -118,7 +118,7 @@ cdef bint has_doubtful_cuts(VariableMetric method, Tolerance tolerance, bint is_
                     - dot(bundle.n, &bundle.centre.subgradient[0], &bundle.cuts.offsets[j, 0]))
             if tolerance.remoteness(bundle, j) > tuning.nearby or (
                     fabs(back - bundle.cuts.errors[j]) > tuning.cubic * tolerance.aim if is_smooth
-                    else method.locality.is_nonconvex):
+                    else method.may_overshoot(j)):
                 return True
     return False
 
