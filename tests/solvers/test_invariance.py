@@ -314,3 +314,49 @@ def test_a_value_at_the_start_that_is_only_rounding_sets_no_scale(start, method)
         result = genprox.minimize(excess, np.full(4, start), jac=True, method=method)
         assert result.success, seed
         assert result.fun == pytest.approx(problem.optimum - baseline, rel=1e-5), seed
+
+
+@pytest.mark.parametrize("power", [1, 2])
+def test_a_start_at_the_centre_of_symmetric_data(power):
+    """The slope in the centre is only rounding there, and says nothing of its unit."""
+    odd_ones = 0.3 * (abs(abs(TIMES) - 2) < 0.1)
+    successes = 0
+    for seed in range(25):
+        rng = np.random.default_rng(seed)
+        units = 10 ** rng.uniform(-6, 6, 3)
+
+        def loss(x, units=units):
+            height, sharpness, centre = x / units
+            off = TIMES - centre
+            with np.errstate(all="ignore"):
+                shape = np.exp(-sharpness * off**2 / 2)
+                residuals = height * shape - np.exp(-(TIMES**2) / 2) - odd_ones
+                jacobian = shape * np.array(
+                    [off**0, -height * off**2 / 2, height * sharpness * off]
+                )
+                slopes = power * np.sign(residuals) * abs(residuals) ** (power - 1)
+                return (abs(residuals) ** power).sum(), jacobian @ slopes / units
+
+        result = genprox.minimize(loss, units * [*rng.uniform(0.6, 1.5, 2), 0], jac=True)
+        assert result.fun <= (odd_ones**power).sum() * (1 + 1e-6), seed
+        successes += result.success
+    assert successes >= 22
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_start_of_the_right_sizes_keeps_a_fit_in_its_basin(seed):
+    """In units from the slopes alone, the first step takes the exponent below 0."""
+    inputs, units = np.linspace(1.3, 1.7, 6), 10 ** np.array([seed - 6.0, 3.0 + seed])
+
+    def loss(x):
+        factor, exponent = x / units
+        if factor <= 0:
+            return np.inf, None
+        model = (factor * inputs) ** exponent
+        residuals = model - (0.94 * inputs) ** 3.8
+        jacobian = model * np.array([np.full(6, exponent / factor), np.log(factor * inputs)])
+        return abs(residuals).sum(), jacobian @ np.sign(residuals) / units
+
+    result = genprox.minimize(loss, units * [1, 5], jac=True)
+    assert result.success
+    np.testing.assert_allclose(result.x / units, [0.94, 3.8], rtol=1e-5)

@@ -35,22 +35,27 @@ cdef class Plateaus:
 
         The signs are a slope that has vanished, and a failed step in a unit that was only guessed
         from a small slope: the move alone has cost more than was `predicted`. Such a guess is at
-        most taken back.
+        most taken back, and by degrees if the variable has no reach yet to go by.
         """
         cdef int i, n = self.bundle.n
         cdef double* units = &self.bundle.scaling.units[0]
         cdef double* step = &trial.step[0]
         cdef double share
-        cdef bint blamed = False, has_failed = trial.gain <= 0
+        cdef bint has_vanished, is_guess, blamed = False
         for i in range(n):
             self.factors[i] = 1
             share = self.bundle.scaling.reach(i, self.bundle.centre.point[i]) / fabs(step[i])
-            if not 0 < share < 0.5 / tuning.tame_move:
+            if not share < 0.5 / tuning.tame_move:
                 continue
-            if n * fabs(after[i]) < tuning.vanished * fabs(before[i]) and not (
-                    self.has_pieces and is_gone(after[i], before[i])):
+            has_vanished = n * fabs(after[i]) < tuning.vanished * fabs(before[i]) and not (
+                self.has_pieces and is_gone(after[i], before[i]))
+            is_guess = trial.gain <= 0 and units[i] > 2
+            if share == 0:
+                if has_vanished and is_guess:
+                    self.factors[i] = max(tuning.retreat ** 2, 1 / units[i])
+            elif has_vanished:
                 self.factors[i] = tuning.tame_move * share
-            elif (has_failed and share * tuning.flung < 1 and units[i] > 2
+            elif (is_guess and share * tuning.flung < 1
                   and fabs((after[i] - before[i]) * step[i]) > predicted):
                 self.factors[i] = max(tuning.tame_move * share, 1 / units[i])
             blamed |= self.factors[i] < 1

@@ -35,10 +35,33 @@ cdef class Units:
         if steepness > 0:
             for i in range(self.bundle.n):
                 self.slopes[i] = max(self.slopes[i], fabs(g[i]) / steepness)
-        if self.samples == 1:
-            return self.equilibrate(&self.slopes[0], tuning.first_slack)
+        if self.samples == 1 and self.equilibrate(&self.slopes[0], tuning.first_slack):
+            self.follow_sizes()
+            return True
         return (self.samples == tuning.samples
                 and self.equilibrate(&self.slopes[0], 0.5 * tuning.first_slack))
+
+    cdef void follow_sizes(self) noexcept nogil:
+        """Take the variables' sizes for their units, if the slopes do not contradict that.
+
+        They keep a nonlinear model near its start, where units from one gradient may not.
+        """
+        cdef int i, count = 0, n = self.bundle.n
+        cdef double* x = &self.bundle.centre.point[0]
+        cdef double* units = &self.bundle.scaling.units[0]
+        cdef double* logs = &self.proposal[0]
+        cdef double typical = 0, spread = 0, most = 2 * tuning.first_slack
+        for i in range(n):
+            logs[i] = log(fabs(x[i]) / units[i]) if x[i] else 0
+            typical += logs[i]
+            count += x[i] != 0
+        for i in range(n):
+            logs[i] -= typical / count if x[i] else 0
+            spread += logs[i] ** 2
+        if spread < count * tuning.first_slack ** 2:
+            for i in range(n):  # Among many, one may still start far below its size.
+                self.proposal[i] = units[i] * exp(min(max(logs[i], -most), most))
+            self.bundle.set_units(&self.proposal[0])
 
     cdef bint revise(self, const double* g) noexcept nogil:
         """After a trial that failed. Return whether its slopes refute the guess.

@@ -192,9 +192,16 @@ cdef class Descent:
             return GO_ON
         if verdict != Exit.WRONG_SUBGRADIENT and not self.method.is_feasible():
             return self.give_up_feasibility()
-        if verdict == Exit.NO_PROGRESS and self.search_around(True) == MOVED:
+        return self.look_once_more() if verdict == Exit.NO_PROGRESS else verdict
+
+    cdef int look_once_more(self) except -4:
+        if self.search_around(True) == MOVED:
             return MOVED
-        return verdict
+        if exposes_rounding(self.method.trial, self.tolerance):
+            self.method.find_direction()
+            if self.check(Event.BLOCKED) == State.CERTIFIED:
+                return self.verify()
+        return Exit.NO_PROGRESS
 
     cdef bint relax(self, bint is_noisy=False) noexcept:
         if not self.tolerance.relax(self.method.bundle, is_noisy):

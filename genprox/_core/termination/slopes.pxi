@@ -8,7 +8,7 @@ import numpy as np
 
 from libc.math cimport fabs
 
-from genprox._core.base cimport fill, tuning
+from genprox._core.base cimport tuning
 from genprox._core.model cimport Bundle, Trial
 
 cdef enum:
@@ -20,24 +20,47 @@ cdef bint follow_slopes(Trial trial, Tolerance tolerance, bint at_start) except 
 
     At the start, this is worth its calls only if most variables are too small to matter.
     """
-    cdef Bundle bundle = trial.bundle
     cdef double[::1] direction
-    cdef double* g = &bundle.centre.subgradient[0]
     cdef double enough = tuning.detour * tolerance.span if at_start else tolerance.promise
-    cdef int i
-    slopes = [(fabs(g[i]), i) for i in range(bundle.n)
-              if is_unexplored(bundle, tolerance, i) and (bundle.centre.point[i] or not at_start)]
-    if not slopes or (at_start and 2 * len(slopes) <= bundle.n):
+    cdef list variables = unexplored(trial.bundle, tolerance, not at_start)
+    if not variables or (at_start and 2 * len(variables) <= trial.bundle.n):
         return False
-    direction = np.empty(bundle.n)
-    for _, i in sorted(slopes, reverse=True)[:tuning.slopes]:
-        fill(bundle.n, 0, &direction[0])
-        direction[i] = -tuning.first_prediction * tolerance.promise / g[i]
-        if (trial.place(&direction[0], 1) and trial.evaluate(&direction[0])
-                and trial.gain > tolerance.promise):
-            if stride_on(trial, &direction[0], 1, enough):
-                return True
+    direction = np.empty(trial.bundle.n)
+    for i in variables[:tuning.slopes]:
+        if (move_alone(trial, tolerance, i, direction) and trial.gain > tolerance.promise
+                and stride_on(trial, &direction[0], 1, enough)):
+            return True
     return False
+
+
+cdef bint exposes_rounding(Trial trial, Tolerance tolerance) except -1:
+    """Whether a slope that never fell was 0 but for rounding, as at a centre of symmetry.
+
+    A move by which it should gain a little then shows f to be far steeper in that variable.
+    """
+    cdef double[::1] direction = np.empty(trial.bundle.n)
+    cdef bint is_exposed = False
+    cdef int i
+    for i in unexplored(trial.bundle, tolerance, True)[:tuning.slopes]:
+        if (move_alone(trial, tolerance, i, direction)
+                and -trial.gain > tuning.misjudged * tolerance.slopes[i] * fabs(direction[i])):
+            tolerance.slopes[i], is_exposed = -trial.gain / fabs(direction[i]), True
+    return is_exposed
+
+
+cdef bint move_alone(Trial trial, Tolerance tolerance, int i, double[::1] direction) except -1:
+    """So far that the gain should be clear. Return whether f is finite there."""
+    direction[:] = 0
+    direction[i] = -tuning.first_prediction * tolerance.promise / trial.bundle.centre.subgradient[i]
+    return trial.place(&direction[0], 1) and trial.evaluate(&direction[0])
+
+
+cdef list unexplored(Bundle bundle, Tolerance tolerance, bint with_zeros):
+    """Those variables, the steepest first."""
+    cdef int i
+    slopes = [(fabs(bundle.centre.subgradient[i]), i) for i in range(bundle.n)
+              if is_unexplored(bundle, tolerance, i) and (with_zeros or bundle.centre.point[i])]
+    return [variable for _, variable in sorted(slopes, reverse=True)]
 
 
 cdef bint is_unexplored(Bundle bundle, Tolerance tolerance, int i) noexcept nogil:
