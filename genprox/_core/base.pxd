@@ -15,7 +15,7 @@ cdef struct Tuning:  # tuning.py has the values and their reasons.
     double ceiling, stiffening, softness, coarsest, misleading, open_gaps, easing, fine, rough
     double misjudged, headroom, escalation, patient_share, settled_share, tighter, crawl, nearby
     double probe, remnant, first_prediction, detour, far_along, cubic, held_back, step_balance
-    double slope_error, wall, inward, clearance
+    double wall, inward, clearance
     double deviations, sidestep, slack
     int lengthenings, batch, samples, misses, looks, patience, long_run, probed_kinks, spare_trials
     int probes, valley_probes, slopes, retried_cuts

@@ -67,7 +67,7 @@ cdef class Whitening:
     cdef bint observe(self, const double* g) noexcept nogil
     cdef bint open_valleys(self, const double* aggregate) noexcept nogil
     cdef bint rescale(self, int rows, const double* aggregate) noexcept nogil
-    cdef bint add_common_slope(self, int flat, int rows) noexcept nogil
+    cdef bint add_common_slope(self, int flat) noexcept nogil
     cdef bint keeps_slope(self, int axis, const double* aggregate) noexcept nogil
     cdef int collect_differences(self) noexcept nogil
     cdef int find_axes(self, int count) noexcept nogil

@@ -157,7 +157,6 @@ class Tuning:
     # Finite differences.
 
     step_balance: float = 2e-9  # Of f's terms, what a step changes it by: a little below √ε.
-    slope_error: float = 1e-7  # What rounding then leaves unknown of the steepest slopes.
     deviations: float = 30  # Of the noise. A step that changes f by less shows no slope.
     kink: float = 1e-4  # A second difference above this share of the first marks a kink.
     sidestep: float = 30  # Steps from such a point to the one that is differenced in its place.

@@ -126,7 +126,8 @@ class FiniteDifferences:
         effects = self.first_gradient * (x - self.first_point)
         cancelled = float(np.abs(effects).sum() - abs(effects.sum()))
         terms = self._terms(x, 0) if self.last_rounding > CLEAN / 4 * scale else 0
-        return tuning.slope_error * max(terms, cancelled * scale / (self.first_level + scale or 1))
+        terms = max(terms, cancelled * scale / (self.first_level + scale or 1))
+        return EPSILON / tuning.step_balance * terms
 
     def exchange(self, store: Any) -> None:
         for name in "slopes", "was_felt", "first_point", "first_gradient", "last_point":

@@ -58,7 +58,7 @@ cdef class Whitening:
         if n - first < 2:
             return False
         cdef double ratio, median = self.spreads[(first + n) // 2]
-        for k in range(first - self.add_common_slope(first, rows), n):
+        for k in range(first - self.add_common_slope(first), n):
             ratio = median / self.spreads[k] if self.spreads[k] > 0 else 1
             if (ratio > tuning.extreme and (aggregate == NULL or self.keeps_slope(k, aggregate))
                     or ratio * tuning.extreme < 1 and aggregate == NULL):
@@ -74,7 +74,7 @@ cdef class Whitening:
             self.bundle.update_metric(count, &self.axes[0, 0], changes)
         return count
 
-    cdef bint add_common_slope(self, int flat, int rows) noexcept nogil:
+    cdef bint add_common_slope(self, int flat) noexcept nogil:
         """Along the `flat` axes all subgradients agree. If f falls there, make that way the last
         of them, with the slope as its spread, and return True."""
         cdef int n = self.bundle.n

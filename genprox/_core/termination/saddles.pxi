@@ -6,6 +6,7 @@ the rest. The new subgradient is stripped off in turn. On a quadratic these are 
 MINRES, which cannot shrink to nothing without meeting any negative curvature that there is.
 """
 
+from libc.float cimport DBL_EPSILON
 from libc.math cimport fabs, sqrt
 
 from genprox._core.base cimport CONE, axpy, dot, scale, tuning, write_pattern
@@ -100,7 +101,8 @@ cdef class Saddles:
             self.rest[i] *= size > 0
             count += size > 0
             steepness += self.tolerance.slopes[i] * size
-        self.faintest = (self.trial.oracle.differences is not None) * tuning.slope_error * steepness
+        if self.trial.oracle.differences is not None:
+            self.faintest = DBL_EPSILON / tuning.step_balance * steepness
         return count
 
     cdef bint search(self) except -1:
