@@ -52,6 +52,7 @@ cdef class Units:
     cdef bint observe(self, const double* g) noexcept nogil
     cdef void follow_sizes(self) noexcept nogil
     cdef bint revise(self, const double* g) noexcept nogil
+    cdef double slope_in_rows(self, const double* slopes, double least) noexcept nogil
     cdef double least_slope(self, const double* slopes) noexcept nogil
     cdef bint equilibrate(self, const double* slopes, double slack) noexcept nogil
 

@@ -11,6 +11,7 @@ from scipy.sparse import csr_array, vstack
 from genprox._core.base import Clock
 from genprox._core.model import Polyhedron
 from genprox._problem.constraints import Linear, read_bounds, violation
+from genprox._problem.equilibration import equilibrate
 from genprox._problem.projection import project
 from genprox._types import Array
 
@@ -54,14 +55,14 @@ class FeasibleSet:
             raise ValueError("the feasible set is empty: a row of zeros has limits that exclude 0")
         kept = np.flatnonzero(filled & np.isfinite(limits))
         self.normals, self.limits = normals[kept], limits[kept]
-        # In these weights the columns are of one size, whatever the units of the variables.
-        columns = np.ones(kept.size) @ self.normals.power(2)
-        self.even_weights = 1 / np.where(columns > 0, columns, 1)
+        self.row_factors, self.units = np.zeros(0), np.zeros(lower.size)  # 0 if in no row.
+        if kept.size:
+            self.row_factors, self.units = equilibrate(self.normals)
+        self.even_weights = np.where(self.units > 0, self.units, 1) ** 2
 
     def compiled(self) -> Polyhedron:
         rows = self.matrix, self.row_lower, self.row_upper
-        units = np.sqrt(self.even_weights)
-        return Polyhedron(self.lower, self.upper, *rows, self.domain, units, self._repair)
+        return Polyhedron(self.lower, self.upper, *rows, self.domain, self.units, self._repair)
 
     def as_bounds(self) -> Bounds:
         return Bounds(self.lower, self.upper)
@@ -119,14 +120,18 @@ class FeasibleSet:
         return project(x, lower, upper, self.normals, self.limits, weights, self.clock)
 
     def _any_point(self, lower: Array, upper: Array) -> Array:
-        box: Any = np.column_stack([lower, upper])
-        normals: Any = self.normals
+        """HiGHS drops small entries and has absolute tolerances, so it gets even ones."""
+        units, limits = np.sqrt(self.even_weights), self.row_factors * self.limits
+        size = np.median(np.abs(limits[limits != 0])) if limits.any() else 1
+        units, limits = units * size, limits / size
+        box: Any = np.column_stack([lower / units, upper / units])
+        normals: Any = self.normals * self.row_factors[:, None] * (units / size)
         options: Any = {"time_limit": max(self.clock.remaining(), LEAST_SECONDS)}
-        found = linprog(np.zeros(lower.size), normals, self.limits, bounds=box, options=options)
+        found = linprog(np.zeros(lower.size), normals, limits, bounds=box, options=options)
         if found.status == 1:
             self.clock.check()
         if found.x is not None:
-            y = self._project(found.x, lower, upper, self.even_weights)
+            y = self._project(units * found.x, lower, upper, self.even_weights)
             if y is not None:
                 return y
         raise ValueError(

@@ -265,3 +265,20 @@ def test_the_time_limit_is_heard_while_the_start_is_projected(method):
     )
     assert (result.status, result.nfev, result.fun) == (genprox.Status.MAX_TIME, 0, np.inf)
     assert result.maxcv == pytest.approx((rows.A @ x0).max() - 1)
+
+
+def test_a_set_in_raw_units_is_not_taken_for_empty():
+    for seed in range(150):
+        rng = np.random.default_rng(seed)
+        n = rng.integers(3, 16)
+        matrix, inside = rng.normal(size=(2 * n, n)) * (rng.random((2 * n, n)) < 0.3), np.ones(n)
+        limits = matrix @ inside + rng.exponential(size=2 * n)
+        units, factors = 10 ** rng.uniform(-5, 5, n), 10 ** rng.uniform(-5, 5, 2 * n)
+        result = genprox.minimize(
+            lambda x: (0.0, np.zeros_like(x)),
+            100 * units * rng.normal(size=n),
+            jac=True,
+            bounds=Bounds(-5 * units, 5 * units),
+            constraints=LinearConstraint(factors[:, None] * matrix / units, ub=factors * limits),
+        )
+        assert (matrix @ (result.x / units) <= limits + 1e-9).all(), seed

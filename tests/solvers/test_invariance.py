@@ -9,7 +9,7 @@ from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, linpro
 import genprox
 from benchmarks.problems import large_fits
 from genprox import Composite, Inexact, L1Norm, Sum
-from tests.support import METHODS, median_regression
+from tests.support import METHODS, linear, median_regression
 
 TIMES = np.linspace(-5, 5, 80)
 
@@ -360,3 +360,27 @@ def test_a_start_of_the_right_sizes_keeps_a_fit_in_its_basin(seed):
     result = genprox.minimize(loss, units * [1, 5], jac=True)
     assert result.success
     np.testing.assert_allclose(result.x / units, [0.94, 3.8], rtol=1e-5)
+
+
+@pytest.mark.parametrize("decades", [0, 5])
+@pytest.mark.parametrize("density", [0.25, 1])
+def test_linear_programs_whose_rows_and_columns_have_units(decades, density):
+    """Chebyshev fits as epigraphs, so that the objective has a slope in one variable only."""
+    for seed in range(60):
+        rng = np.random.default_rng(seed)
+        n = rng.integers(3, 16)
+        design = rng.normal(size=(2 * n, n)) * (rng.random((2 * n, n)) < density)
+        design[:n] += np.eye(n)
+        response, cost = rng.normal(size=2 * n), np.eye(n + 1)[0]
+        matrix, limits = np.c_[-np.ones(4 * n), np.r_[design, -design]], np.r_[response, -response]
+        units, factors = (10 ** rng.uniform(-decades, decades, size) for size in (n + 1, 4 * n))
+        result = genprox.minimize(
+            linear(*cost / units),
+            units * rng.normal(size=n + 1) * 10 ** (seed % 3),
+            jac=True,
+            bounds=Bounds(-20 * units, 20 * units),
+            constraints=LinearConstraint(factors[:, None] * matrix / units, ub=factors * limits),
+        )
+        least = linprog(cost, matrix, limits, bounds=(-20, 20)).fun
+        assert result.success and result.nfev < 100, seed
+        assert result.fun == pytest.approx(least, rel=1e-6), seed

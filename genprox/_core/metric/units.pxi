@@ -1,6 +1,6 @@
 """Guesses each variable's unit from the size of its slope, which scales inversely with it."""
 
-from libc.math cimport exp, fabs, log
+from libc.math cimport NAN, exp, fabs, isnan, log
 from libc.stdlib cimport qsort
 
 from genprox._core.base cimport copy, fill, tuning
@@ -98,17 +98,24 @@ cdef class Units:
         """Restart the metric in units that even out these slopes, and return True.
 
         Do nothing if the logarithms of the old and new units differ by less than `slack`, as a
-        root mean square. A variable with no slope gets the typical unit.
+        root mean square. A variable with no slope gets its unit from the linear constraints, or
+        else the typical one.
         """
         cdef int i, count = 0, n = self.bundle.n
         cdef double* logs = &self.proposal[0]
         cdef double least = self.least_slope(slopes), typical = 0, spread = 0
+        cdef double in_rows = self.slope_in_rows(slopes, least)
         for i in range(n):
-            logs[i] = log(slopes[i]) if slopes[i] > least else 0
-            typical += logs[i]
-            count += slopes[i] > least
+            logs[i] = log(slopes[i]) if slopes[i] > least else NAN
+            if isnan(logs[i]) and in_rows and self.bundle.polyhedron.units[i]:
+                logs[i] = log(in_rows / self.bundle.polyhedron.units[i])
+            if not isnan(logs[i]):
+                typical += logs[i]
+                count += 1
         for i in range(n):
-            if slopes[i] > least:
+            if isnan(logs[i]):
+                logs[i] = 0
+            else:
                 logs[i] -= typical / count
                 spread += (logs[i] + log(self.bundle.scaling.units[i])) ** 2
         if count == 0 or spread < count * slack * slack:
@@ -117,6 +124,16 @@ cdef class Units:
             self.proposal[i] = exp(-logs[i])
         self.bundle.set_units(&self.proposal[0])
         return True
+
+    cdef double slope_in_rows(self, const double* slopes, double least) noexcept nogil:
+        """The typical one in the units of the linear constraints, or 0 if they have none."""
+        cdef int i, count = 0
+        cdef double total = 0
+        for i in range(0 if self.bundle.polyhedron is None else self.bundle.n):
+            if slopes[i] > least and self.bundle.polyhedron.units[i]:
+                total += log(slopes[i] * self.bundle.polyhedron.units[i])
+                count += 1
+        return exp(total / count) if count else 0
 
     cdef double least_slope(self, const double* slopes) noexcept nogil:
         """Below it they are rounding, unless the steep variables are as much smaller."""

@@ -177,21 +177,35 @@ cdef class Certificate(Bound):
 
 
 cdef double aggregate(Bundle bundle, const double* errors, double* p, double* sizes) noexcept nogil:
-    """p = Σ u_j g_j and sizes = Σ u_j |g_j|, without the bounds' rows. Return Σ u_j errors[j]."""
-    cdef int i, j, n = bundle.n
-    cdef double* g
-    cdef double u, error = 0
-    fill(n, 0, p)
-    fill(n, 0, sizes)
+    """p = Σ u_j g_j and sizes = Σ u_j |g_j|, without the bounds' rows. Return Σ u_j errors[j].
+
+    A row whose multiplier is only rounding is left out too, as nothing might cancel it.
+    """
+    cdef int j
+    cdef double least, error = 0
+    fill(bundle.n, 0, p)
+    fill(bundle.n, 0, sizes)
     for j in range(bundle.cuts.size):
-        u, g = bundle.cuts.weights[j], &bundle.cuts.subgradients[j, 0]
-        if u > 0 and not (bundle.cuts.simplex[j] == CONE and constraint(bundle, j) < 2 * n):
-            error += u * (max(bundle.cuts.errors[j], 0.0) if bundle.cuts.simplex[j] == CONE
-                          else errors[j])
-            for i in range(n):
-                p[i] += u * g[i]
-                sizes[i] += u * fabs(g[i])
+        if bundle.cuts.weights[j] > 0 and bundle.cuts.simplex[j] != CONE:
+            error += add_row(bundle, j, p, sizes) * errors[j]
+    least = CANCELLED * bundle.scaling.steepness(sizes) if bundle.cuts.constraint_rows else 0
+    for j in range(bundle.cuts.size):
+        if bundle.cuts.simplex[j] == CONE and constraint(bundle, j) >= 2 * bundle.n and (
+                bundle.cuts.weights[j] * bundle.scaling.steepness(&bundle.cuts.subgradients[j, 0])
+                > least):
+            error += add_row(bundle, j, p, sizes) * max(bundle.cuts.errors[j], 0.0)
     return error
+
+
+cdef inline double add_row(Bundle bundle, int j, double* p, double* sizes) noexcept nogil:
+    """Return its weight."""
+    cdef int i
+    cdef double u = bundle.cuts.weights[j]
+    cdef double* g = &bundle.cuts.subgradients[j, 0]
+    for i in range(bundle.n):
+        p[i] += u * g[i]
+        sizes[i] += u * fabs(g[i])
+    return u
 
 
 cdef double lean_on_norm(Bundle bundle, int i, double* slope) noexcept nogil:
