@@ -13,22 +13,14 @@ def equilibrate(matrix: csr_array) -> tuple[Array, Array]:
 
     This is Sinkhorn's iteration on the squares. An empty row or column gets 0.
     """
-    magnitudes = abs(matrix)
-    by_column = csr_array(magnitudes.T)
-    columns = np.ones(matrix.shape[1])
+    squares, (m, n) = matrix.power(2), matrix.shape
+    by_column = squares.T
+    in_rows, in_columns = np.diff(squares.indptr), np.bincount(squares.indices, minlength=n)
+    rows, columns = np.zeros(m), 1.0 * (in_columns > 0)
     for _ in range(MOST_SWEEPS):
-        rows = _evening(magnitudes, columns)
-        former, columns = columns, _evening(by_column, rows)
-        if (abs(columns - former) <= 0.05 * former)[columns > 0].all():
+        former = columns.copy()
+        np.divide(in_rows, squares @ columns, out=rows, where=in_rows > 0)
+        np.divide(in_columns, by_column @ rows, out=columns, where=in_columns > 0)
+        if (abs(columns - former) <= 0.1 * former).all():
             break
-    return rows, columns
-
-
-def _evening(magnitudes: csr_array, others: Array) -> Array:
-    """The rows' factors, for these of the columns."""
-    counts = np.diff(magnitudes.indptr)
-    filled, factors = counts > 0, np.zeros(counts.size)
-    entries = magnitudes.data * others[magnitudes.indices]
-    lengths = np.hypot.reduceat(entries, magnitudes.indptr[:-1][filled])
-    factors[filled] = np.sqrt(counts[filled]) / lengths
-    return factors
+    return np.sqrt(rows), np.sqrt(columns)

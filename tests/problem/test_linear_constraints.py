@@ -11,7 +11,7 @@ from scipy.sparse import csr_array
 
 import genprox
 from benchmarks.problems.base import l1_fit
-from tests.support import METHODS, Recorder, pyramid
+from tests.support import METHODS, Recorder, linear, pyramid
 
 
 class Fit:
@@ -282,3 +282,18 @@ def test_a_set_in_raw_units_is_not_taken_for_empty():
             constraints=LinearConstraint(factors[:, None] * matrix / units, ub=factors * limits),
         )
         assert (matrix @ (result.x / units) <= limits + 1e-9).all(), seed
+
+
+def test_a_vertex_where_rows_bind_with_no_multiplier_is_confirmed():
+    """Sparse Chebyshev fits have them, and rounding leaves those rows a tiny weight."""
+    for seed in range(100):
+        rng = np.random.default_rng(seed)
+        n = rng.integers(3, 16)
+        design = rng.normal(size=(2 * n, n)) * (rng.random((2 * n, n)) < 0.25)
+        design[np.arange(2 * n), np.arange(2 * n) % n] += 1
+        response, cost = rng.normal(size=2 * n), np.eye(n)[0]
+        matrix = np.c_[-np.ones(4 * n), np.r_[design, -design][:, 1:]]
+        epigraph = LinearConstraint(matrix, ub=np.r_[response, -response])
+        result = genprox.minimize(linear(*cost), np.zeros(n), jac=True, constraints=epigraph)
+        least = linprog(cost, matrix, epigraph.ub, bounds=(None, None)).fun
+        assert result.success and result.fun == pytest.approx(least, rel=1e-6), seed

@@ -370,7 +370,7 @@ def test_linear_programs_whose_rows_and_columns_have_units(decades, density):
         rng = np.random.default_rng(seed)
         n = rng.integers(3, 16)
         design = rng.normal(size=(2 * n, n)) * (rng.random((2 * n, n)) < density)
-        design[:n] += np.eye(n)
+        design[np.arange(2 * n), np.arange(2 * n) % n] += 1
         response, cost = rng.normal(size=2 * n), np.eye(n + 1)[0]
         matrix, limits = np.c_[-np.ones(4 * n), np.r_[design, -design]], np.r_[response, -response]
         units, factors = (10 ** rng.uniform(-decades, decades, size) for size in (n + 1, 4 * n))

@@ -61,12 +61,13 @@ def test_resuming_repeats_the_uninterrupted_run(name):
 
 
 @pytest.mark.parametrize("name", RUNS)
-def test_a_state_resumes_without_its_exact_part(name, monkeypatch):
+@pytest.mark.parametrize("options", [{}, {"tol": 5e-8}], ids=str)
+def test_a_state_resumes_without_its_exact_part(name, options, monkeypatch):
     whole = run(name)
     states = [pickle.dumps(run(name, maxiter=k).state) for k in (1, whole.nit // 2, None)]
     monkeypatch.setattr(contents, "REVISION", contents.REVISION + 1)
     for state in states:
-        rest = run(name, warm_start=pickle.loads(state))
+        rest = run(name, warm_start=pickle.loads(state), **options)
         assert rest.success and rest.fun == pytest.approx(whole.fun, rel=1e-6)
 
 

@@ -19,7 +19,8 @@ cdef class Polyhedron:
 
     Constraint 2i is the lower limit of item i and 2i + 1 its upper one, where the items are the n
     variables and then the rows. `project(y, lower, upper)` finds a feasible point near y, in these
-    `units`, which are 0 for variables in no row. A constraint `is_open` once f has proved not to be finite on it.
+    `units`, which are 0 for variables in no row. A constraint `is_open` once f has proved not to be
+    finite on it.
     """
 
     def __init__(self, lower, upper, matrix, row_lower, row_upper, domain, units, project):
