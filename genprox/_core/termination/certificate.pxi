@@ -181,31 +181,50 @@ cdef double aggregate(Bundle bundle, const double* errors, double* p, double* si
 
     A row whose multiplier is only rounding is left out too, as nothing might cancel it.
     """
-    cdef int j
-    cdef double least, error = 0
+    cdef int j, count = 0
+    cdef int[4] rows
+    cdef double u, least, error = 0
     fill(bundle.n, 0, p)
     fill(bundle.n, 0, sizes)
     for j in range(bundle.cuts.size):
-        if bundle.cuts.weights[j] > 0 and bundle.cuts.simplex[j] != CONE:
-            error += add_row(bundle, j, p, sizes) * errors[j]
+        u = bundle.cuts.weights[j]
+        if u > 0 and bundle.cuts.simplex[j] != CONE:
+            error, rows[count], count = error + u * errors[j], j, (count + 1) % 4
+            if count == 0:
+                add_four_rows(bundle, rows, p, sizes)
+    for j in range(count):
+        add_row(bundle, rows[j], p, sizes)
     least = CANCELLED * bundle.scaling.steepness(sizes) if bundle.cuts.constraint_rows else 0
     for j in range(bundle.cuts.size):
-        if bundle.cuts.simplex[j] == CONE and constraint(bundle, j) >= 2 * bundle.n and (
-                bundle.cuts.weights[j] * bundle.scaling.steepness(&bundle.cuts.subgradients[j, 0])
-                > least):
-            error += add_row(bundle, j, p, sizes) * max(bundle.cuts.errors[j], 0.0)
+        u = bundle.cuts.weights[j]
+        if (bundle.cuts.simplex[j] == CONE and constraint(bundle, j) >= 2 * bundle.n and u > 0
+                and u * bundle.scaling.steepness(&bundle.cuts.subgradients[j, 0]) > least):
+            error += u * max(bundle.cuts.errors[j], 0.0)
+            add_row(bundle, j, p, sizes)
     return error
 
 
-cdef inline double add_row(Bundle bundle, int j, double* p, double* sizes) noexcept nogil:
-    """Return its weight."""
+cdef inline void add_row(Bundle bundle, int j, double* p, double* sizes) noexcept nogil:
     cdef int i
     cdef double u = bundle.cuts.weights[j]
     cdef double* g = &bundle.cuts.subgradients[j, 0]
     for i in range(bundle.n):
         p[i] += u * g[i]
         sizes[i] += u * fabs(g[i])
-    return u
+
+
+cdef void add_four_rows(Bundle bundle, const int* rows, double* p, double* sizes) noexcept nogil:
+    """One pass over the sums for all four, since storing them takes most of the time."""
+    cdef int i, k
+    cdef double a, b, c, d
+    cdef double[4] u
+    cdef double* g[4]
+    for k in range(4):
+        u[k], g[k] = bundle.cuts.weights[rows[k]], &bundle.cuts.subgradients[rows[k], 0]
+    for i in range(bundle.n):
+        a, b, c, d = u[0] * g[0][i], u[1] * g[1][i], u[2] * g[2][i], u[3] * g[3][i]
+        p[i] = p[i] + a + b + c + d
+        sizes[i] = sizes[i] + fabs(a) + fabs(b) + fabs(c) + fabs(d)
 
 
 cdef double lean_on_norm(Bundle bundle, int i, double* slope) noexcept nogil:
