@@ -4,6 +4,8 @@ import tracemalloc
 
 import numpy as np
 import pytest
+from scipy import sparse
+from scipy.optimize import linprog
 
 import genprox
 from benchmarks.courses import genprox_course
@@ -33,6 +35,29 @@ def test_it_is_solved_and_confirming_costs_less_than_finding(family):
     assert -1e-7 < course.problem.gap(course.result.fun) < 3e-6
     found = course.calls_to(course.gaps[-1] + 2e-7)
     assert len(course.values) - found < found
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_dual_with_few_broken_rows_is_not_taken_for_smooth(seed):
+    """Near its minimum, nearly all jobs are assigned once, and have no slope."""
+    rng = np.random.default_rng(seed)
+    weight = rng.uniform(1, 100, (10, 1500))
+    cost, room = 111 - weight + rng.uniform(-10, 10, weight.shape), 0.08 * weight.sum(1)
+    values = []
+
+    def dual(prices):
+        order = np.argsort((cost - prices) / weight, axis=1)
+        sizes, shares = np.take_along_axis(weight, order, 1), np.empty(weight.shape)
+        np.put_along_axis(shares, order, (room[:, None] - sizes.cumsum(1)) / sizes + 1, 1)
+        shares = shares.clip(0, 1) * (prices > cost)
+        values.append(((prices - cost) * shares).sum() - prices.sum())
+        return values[-1], shares.sum(0) - 1
+
+    result = genprox.minimize(dual, cost.min(0), jac=True)
+    loads, jobs = sparse.block_diag(weight[:, None]), sparse.hstack([sparse.eye(1500)] * 10)
+    optimum = linprog(cost.ravel(), loads, room, jobs, np.ones(1500)).fun
+    assert result.success and -result.fun == pytest.approx(optimum, rel=1e-6)
+    assert result.nfev < 2 * np.argmax(np.array(values) < result.fun + 2e-7 * optimum)
 
 
 @pytest.mark.parametrize("family", ["set cover", "crew pairing", "depots"])

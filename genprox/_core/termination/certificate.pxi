@@ -51,10 +51,10 @@ cdef class Certificate(Bound):
     cdef void offer(self, Bundle bundle, const double* errors, Tolerance tolerance) noexcept nogil:
         """Aggregate the cuts with the QP's weights, and keep the result if it proves more.
 
-        Slopes that have kept their size show kinks, however little they can do
-        to f within the reach.
+        Slopes that have kept their size show kinks, however little they can do to f within the
+        reach. They are counted against the entries that are not 0, which in a dual may be few.
         """
-        cdef int i, j, n = bundle.n
+        cdef int i, j, entries = 0, n = bundle.n
         cdef double* p = &self.candidate[0]
         cdef double* sizes = &self.sizes[0]
         cdef bint rough
@@ -65,6 +65,7 @@ cdef class Certificate(Bound):
             reach = bundle.scaling.reach(i, bundle.centre.point[i])
             if sizes[i] > 0:
                 kept += sizes[i] / max(sizes[i], tolerance.slopes[i])
+            entries += fabs(bundle.centre.subgradient[i]) > CANCELLED * tolerance.slopes[i]
             rounding, sizes[i] = CANCELLED * sizes[i], max(sizes[i], tolerance.slopes[i])
             if bundle.pins.kink(i):
                 error += lean_on_norm(bundle, i, &p[i])
@@ -90,7 +91,7 @@ cdef class Certificate(Bound):
         copy(n, &bundle.centre.point[0], &self.point[0])
         self.value, self.error, self.radius = bundle.centre.value, error, 0
         self.slope_term = slope_term
-        self.is_smooth = kept < tuning.remnant * n
+        self.is_smooth = kept < tuning.remnant * (entries or n)
         if bundle.polyhedron is not None:
             self.read_multipliers(bundle)
         if bundle.multipliers is not None:
