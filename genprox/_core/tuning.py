@@ -115,7 +115,7 @@ class Tuning:
     fine: float = 1e-5  # Of the way travelled: what f does over this is its scale near 0.
     rough: float = 5e-5  # The largest relative gap that the weaker certificate may leave.
     misjudged: float = 1e3  # The factor by which the guessed scale of f or of x may be too small.
-    headroom: float = 0.3  # Of the rough gap, for a trial's prediction. Rounding gets its square.
+    headroom: float = 0.3  # Of the gap to prove, for a trial's prediction. Rounding: its square.
     escalation: float = 1.2  # Of the trials' predicted decrease, at each look while stalled.
     looks: int = 5  # Trials from one costly look to the next: at the certificate, or at all cuts.
     patience: int = 10  # The fewest trials without progress that make a stall.

@@ -46,9 +46,10 @@ def admit_gap(message: str, gap: float, allowed: float) -> str:
     """The message, corrected if a success has not been proved to the `allowed` gap."""
     if message != MESSAGES[Status.CONVERGED] or gap <= allowed:
         return message
+    digits = next(k for k in range(1, 17) if f"{gap:.{k}e}" != f"{allowed:.{k}e}")
     return (
-        f"Converged: a search around x found nothing lower, but the gap that is proved, {gap:.1e}, "
-        f"is above the {allowed:.1e} that tol stands for."
+        "Converged: a search around x found nothing lower, but the gap that is proved, "
+        f"{gap:.{digits}e}, is above the {allowed:.{digits}e} that tol stands for."
     )
 
 

@@ -7,6 +7,7 @@ import pytest
 
 import genprox
 from benchmarks.problems import large_fits
+from genprox._run.verdict import MESSAGES, admit_gap
 from tests.support import DISC, METHODS, START, linear, median_regression, pyramid
 
 
@@ -30,6 +31,30 @@ def test_a_start_at_zero_has_a_reach_too():
 def test_with_constraints(method):
     result = genprox.minimize(linear(3, 4), [0, 0], jac=True, method=method, constraints=DISC)
     assert result.fun + 5 <= result.certificate.gap + 1e-12 < 1e-5
+
+
+@pytest.mark.parametrize("n", [30, 60])
+def test_a_smooth_fit_is_proved_to_tol_in_a_few_times_n_calls(n):
+    runs = []
+    for rng in map(np.random.default_rng, range(7)):
+        design = rng.normal(size=(4 * n, n))
+        response = design @ rng.normal(size=n) + rng.normal(size=4 * n)
+
+        def squares(x, design=design, response=response):
+            misfit = design @ x - response
+            return misfit @ misfit, 2 * misfit @ design
+
+        result = genprox.minimize(squares, np.zeros(n), jac=True)
+        assert result.success
+        assert result.fun == pytest.approx(np.linalg.lstsq(design, response)[1][0], rel=1e-7)
+        runs.append((result.nfev, result.certificate.gap / result.fun))
+    calls, gap = np.median(runs, axis=0)
+    assert calls < 3 * n and gap < 1e-7
+
+
+def test_the_message_tells_two_close_gaps_apart():
+    message = admit_gap(MESSAGES[genprox.Status.CONVERGED], 4.34e-5, 4.31e-5)
+    assert "4.34e-05, is above the 4.31e-05" in message
 
 
 def test_the_message_admits_a_gap_above_tol():

@@ -72,8 +72,13 @@ cdef class Termination:
             self.mark = self.bundle.centre.value  # A penalty's weights have risen.
 
     cdef double floor(self) noexcept nogil:
-        """Steps that predict more than the rough bound cannot help to prove it."""
-        return min(self.margin * self.tolerance.aim, tuning.headroom * self.tolerance.rough)
+        """Steps that predict more than a bound cannot help to prove it. At kinks that matters only
+        for the rough one, but a parabola's cuts miss its minimum by as much as their steps predict.
+        """
+        cdef double least = self.tolerance.aim
+        if self.certificate.is_smooth and self.tolerance.accuracy is None:
+            least = max(tuning.headroom * least, self.tolerance.resolution)
+        return min(self.margin * least, tuning.headroom * self.tolerance.rough)
 
     cdef bint is_due(self) noexcept nogil:
         """Whether the test needs a new solve of the subproblem although steps are being taken."""
@@ -115,9 +120,11 @@ cdef class Termination:
         return self.misses <= tuning.misses
 
     cdef int required_setbacks(self) noexcept nogil:
-        """With no kink to show it, a flat valley is only found after the metric's restart. And
-        before the method has settled, long steps may find nothing where short ones would."""
-        return 2 if self.certificate.is_smooth else not self.has_settled
+        """With no kink to show it, a flat valley is only found after the metric's restart, unless
+        the certificate leaves no slope for one. And before the method has settled, long steps may
+        find nothing where short ones would."""
+        cdef bint is_flat = tuning.misjudged * self.certificate.slope_term <= self.tolerance.aim
+        return 2 if self.certificate.is_smooth and not is_flat else not self.has_settled
 
     cdef State note_stall(self, double gap) noexcept nogil:
         cdef bint is_first = self.margin == 1
