@@ -1,7 +1,7 @@
 cimport cython
 
 from genprox._core.evaluation cimport Evaluation, Oracle
-from genprox._core.metric cimport Balance, Curvature, Plateaus, Units, Whitening
+from genprox._core.metric cimport Balance, Curvature, Pairs, Plateaus, Units, Whitening
 from genprox._core.model cimport Bundle, Locality, Trial
 from genprox._core.subproblem cimport Step, Subproblem
 
@@ -76,6 +76,7 @@ cdef class VariableMetric(Method):
     cdef Plateaus plateaus
     cdef Units units
     cdef Whitening whitening
+    cdef Pairs pairs
     cdef Balance balance
     cdef public bint is_wary
     cdef readonly bint is_smooth, is_polishing
@@ -115,7 +116,7 @@ cdef class VariableMetric(Method):
 
     cdef void start_afresh(self, bint with_new_units) noexcept
     cdef int restart(self, const double* slopes) except -1
-    cdef bint open_valleys(self, const double* aggregate) noexcept nogil
+    cdef bint open_valleys(self, const double* aggregate, const double* slopes) except -1
     cdef void resume(self, double prediction) noexcept nogil
     cdef int set_balance(self, bint is_on) except -1
     cdef int turn_dense(self) except -1

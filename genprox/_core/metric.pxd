@@ -76,6 +76,19 @@ cdef class Whitening:
     cdef double rounding(self, int axis) noexcept nogil
 
 
+cdef class Pairs:
+    cdef Bundle bundle
+    cdef long long seen
+    cdef double[:, ::1] sums
+    cdef object variables, moves, shares
+
+    cdef void observe(self, const double* g) noexcept nogil
+    cdef bint find_valleys(self, Trial trial) except -1
+    cdef bint probe(self, Trial trial) except -1
+    cdef bint match_slopes(self) except -1
+    cdef int stretch(self) except -1
+
+
 cdef class Balance:
     cdef Bundle bundle
     cdef int n, count

@@ -9,9 +9,9 @@ from scipy.optimize import linprog
 
 import genprox
 from benchmarks.courses import genprox_course
-from benchmarks.problems import Problem, large_duals, large_fits
+from benchmarks.problems import Problem, collection, large_duals, large_fits
 from benchmarks.problems.base import l1_fit
-from benchmarks.problems.variants import l1_fit_optimum
+from benchmarks.problems.variants import l1_fit_optimum, substitute
 from genprox import Status
 
 FAMILIES = {
@@ -116,6 +116,26 @@ def test_collinear_columns_among_many_kinks_are_not_mistaken_for_solved(n, liken
     course = genprox_course(Problem("fit", l1_fit(design, response), np.zeros(n), optimum))
     assert course.result.success
     assert course.gaps[-1] < 3e-6
+
+
+@pytest.mark.parametrize("metric", ["auto", "limited"])
+def test_collinear_pairs_show_in_fewer_calls_than_variables(metric):
+    gaps = []
+    for rng in map(np.random.default_rng, range(12)):
+        mixing = np.eye(200)
+        for kept, copy in rng.permutation(200)[:6].reshape(3, 2):
+            mixing[kept, copy], mixing[copy, copy] = rng.uniform(0.5, 2), 2e-6
+        problem = substitute(collection()["facility_200"], mixing)
+        result = genprox_course(problem, options={"metric": metric, "maxfev": 3000}).result
+        gaps += [problem.gap(result.fun)] * result.success
+    assert len(gaps) > 6 and max(gaps) < 3e-6
+
+
+def test_variables_that_symmetry_has_kept_alike_are_no_such_pairs():
+    problem = collection()["chained_lq_1000"]
+    x0 = problem.x0 * (1 + 1e-10 * np.random.default_rng(0).normal(size=1000))
+    result = genprox.minimize(problem.oracle, x0, jac=True)
+    assert result.success and "metric/matrix" not in result.state._contents.arrays
 
 
 @pytest.mark.parametrize(("n", "rows"), [(150, 100), (700, 60), (2100, 120)])

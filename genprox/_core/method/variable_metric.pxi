@@ -4,7 +4,8 @@ from libc.math cimport INFINITY, fabs, sqrt
 
 from genprox._core.base cimport StepKind, axpy, copy, tuning
 from genprox._core.evaluation cimport Evaluation
-from genprox._core.metric cimport Curvature, DenseMetric, Plateaus, Units, Whitening, new_balance
+from genprox._core.metric cimport (
+    Curvature, DenseMetric, Pairs, Plateaus, Units, Whitening, new_balance)
 from genprox._core.model cimport Attempt, Locality
 
 cdef enum:
@@ -32,6 +33,7 @@ cdef class VariableMetric(Method):
         self.locality = Locality(self.bundle, self.oracle.differences is not None)
         self.curvature = Curvature(self.bundle)
         self.units, self.plateaus = Units(self.bundle), Plateaus(self.bundle)
+        self.pairs = Pairs(self.bundle)
         self.is_wary, self.dense_after = not self.trusts_cuts(), dense_after
         self.prepare_whitening()
 
@@ -185,6 +187,7 @@ cdef class VariableMetric(Method):
             if self.oracle.accuracy is not None:  # Such a step's gain would be lost in the gap.
                 self.oracle.accuracy.tighten(tuning.misleading)
             self.balance.observe(&self.step.aggregate[0], -t, slope, is_serious)
+        self.pairs.observe(slope)
         if self.whitening is not None and self.whitening.observe(slope):
             if self.balance is not None:
                 self.balance.forget()
@@ -319,7 +322,14 @@ cdef class VariableMetric(Method):
         self.locality.concavity = 0
         return 0
 
-    cdef bint open_valleys(self, const double* aggregate) noexcept nogil:
+    cdef bint open_valleys(self, const double* aggregate, const double* slopes) except -1:
+        """Return whether there were any. A restart takes its units from the `slopes`."""
+        if self.pairs.find_valleys(self.trial):
+            if self.dense_after < INFINITY:  # A limited metric would soon forget them.
+                self.turn_dense()
+            self.restart(slopes)
+            self.pairs.stretch()
+            return True
         if self.whitening is None or not self.whitening.open_valleys(aggregate):
             return False
         if self.balance is not None:
@@ -414,6 +424,6 @@ cdef class VariableMetric(Method):
         self.is_smooth = store.count("is_smooth", <int>self.is_smooth, 1)
         self.is_polishing = store.count("is_polishing", <int>self.is_polishing, 1)
         for part in (self.locality, self.curvature, self.units, self.plateaus, self.whitening,
-                     self.balance):
+                     self.pairs, self.balance):
             if part is not None:
                 part.exchange(store)

@@ -256,12 +256,13 @@ cdef class Descent:
             return self.move_to(self.best.reading.point, Finding.BEYOND, False)
         return Exit.CONVERGED
 
-    cdef bint opens_valleys(self) noexcept:
+    cdef bint opens_valleys(self) except -1:
         """The failed search vouches for no direction in which the metric has kept steps short."""
         cdef VariableMetric method = self.method
         if (self.certificate.is_strict(method.bundle, self.tolerance)
                 or not method.centre.value < self.opened_value - self.tolerance.promise
-                or not method.open_valleys(&self.certificate.subgradient[0])):
+                or not method.open_valleys(&self.certificate.subgradient[0],
+                                           &self.tolerance.slopes[0])):
             return False
         self.opened_value = method.centre.value
         method.proximity.predict(self.tolerance.rough)
