@@ -50,6 +50,7 @@ cdef class Units:
     cdef void sample_afresh(self) noexcept nogil
     cdef void stop_sampling(self) noexcept nogil
     cdef bint observe(self, const double* g) noexcept nogil
+    cdef int guesses(self) noexcept nogil
     cdef void follow_sizes(self) noexcept nogil
     cdef bint revise(self, const double* g) noexcept nogil
     cdef double slope_in_rows(self, const double* slopes, double least) noexcept nogil

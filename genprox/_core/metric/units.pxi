@@ -30,7 +30,7 @@ cdef class Units:
     cdef bint observe(self, const double* g) noexcept nogil:
         """Take one more subgradient into account. Return whether the metric was restarted."""
         cdef int i
-        cdef double steepness = self.bundle.scaling.steepness(g)
+        cdef double steepness = self.bundle.scaling.steepness(g), slack = 0.5 * tuning.first_slack
         self.samples += 1
         if steepness > 0:
             for i in range(self.bundle.n):
@@ -38,8 +38,19 @@ cdef class Units:
         if self.samples == 1 and self.equilibrate(&self.slopes[0], tuning.first_slack):
             self.follow_sizes()
             return True
-        return (self.samples == tuning.samples
-                and self.equilibrate(&self.slopes[0], 0.5 * tuning.first_slack))
+        if self.samples != tuning.samples:
+            return False
+        if 2 * self.guesses() > self.bundle.n:
+            # A guess has no standing. Only what these steps have taught the metric is at stake.
+            slack *= min(<double>self.samples / self.bundle.n, 1.0)
+        return self.equilibrate(&self.slopes[0], slack)
+
+    cdef int guesses(self) noexcept nogil:
+        """How many variables no longer have the units that they came in."""
+        cdef int i, count = 0
+        for i in range(self.bundle.n):
+            count += self.bundle.scaling.units[i] != 1
+        return count
 
     cdef void follow_sizes(self) noexcept nogil:
         """Take the variables' sizes for their units, if the slopes do not contradict that.
@@ -72,14 +83,12 @@ cdef class Units:
         cdef int i, count = 0, n = self.bundle.n
         cdef double* ratios = &self.proposal[0]
         cdef double typical, slope, steepest = 0, spread = 0
-        cdef bint is_guess = False
         for i in range(n):
-            is_guess |= self.bundle.scaling.units[i] != 1
             steepest = max(steepest, self.slopes[i])
             if self.slopes[i] and g[i]:
                 ratios[count] = fabs(g[i]) / self.slopes[i]
                 count += 1
-        if not (is_guess and count):
+        if not (count and self.guesses()):
             return False
         qsort(ratios, count, sizeof(double), compare)
         typical = ratios[(count - 1) // 2]
