@@ -271,6 +271,7 @@ cdef class Locality:
                       bint thorough) noexcept nogil
     cdef void test_cuts(self, Trial trial, double predicted, double noise) noexcept nogil
     cdef bint doubt(self, double decrease) noexcept nogil
+    cdef int suspect(self, double decrease) noexcept nogil
     cdef double height(self, int j) noexcept nogil
 
 

@@ -7,7 +7,8 @@ import pytest
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, linprog, lsq_linear
 
 import genprox
-from benchmarks.problems import large_fits
+from benchmarks.problems import collection, large_fits, variants
+from benchmarks.problems.base import l1_fit
 from genprox import Composite, Inexact, L1Norm, Sum
 from tests.support import METHODS, linear, median_regression
 
@@ -384,3 +385,28 @@ def test_linear_programs_whose_rows_and_columns_have_units(decades, density):
         least = linprog(cost, matrix, limits, bounds=(-20, 20)).fun
         assert result.success and result.nfev < 100, seed
         assert result.fun == pytest.approx(least, rel=1e-6), seed
+
+
+def test_concavity_that_raw_units_have_hidden_is_found_before_success():
+    """Short steps never show it, and a far cut then passes for one of a polyhedron. The least
+    value is 0, and the other local minima are near 2."""
+    crescents, values = collection()["chained_crescent_2_50"], []
+    for rng in map(np.random.default_rng, range(30)):
+        problem = variants.raw_units(variants.noisy_start(crescents, rng), rng)
+        result = genprox.minimize(problem.oracle, problem.x0, jac=True)
+        values += [result.fun] * (result.success and result.fun < 1)
+    assert len(values) > 15 and max(values) < 1e-6
+
+
+def test_a_fit_in_raw_units_takes_few_more_calls():
+    ratios = []
+    for rng in map(np.random.default_rng, range(5)):
+        design, units = rng.normal(size=(480, 120)), 10 ** rng.uniform(-5, 5, 120)
+        response = design @ rng.normal(size=120) + rng.standard_t(2, 480)
+        plain, raw = (
+            genprox.minimize(l1_fit(matrix, response), np.zeros(120), jac=True)
+            for matrix in (design, design * units)
+        )
+        assert raw.success and raw.fun == pytest.approx(plain.fun, rel=1e-6)
+        ratios.append(raw.nfev / plain.nfev)
+    assert np.median(ratios) < 1.6

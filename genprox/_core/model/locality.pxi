@@ -103,7 +103,14 @@ cdef class Locality:
                         self.concavity = max(self.concavity, overshoot / apart)
 
     cdef bint doubt(self, double decrease) noexcept nogil:
-        """Demote the cut most likely to be blocking the way, if any is. Return whether one was.
+        """Demote the suspect, and return whether there was one."""
+        cdef int j = self.suspect(decrease)
+        if j >= 0:
+            self.cuts.doubts[j] = 1
+        return j >= 0
+
+    cdef int suspect(self, double decrease) noexcept nogil:
+        """The cut most likely to be blocking the way, or −1.
 
         A far cut of a nonconvex f can pass through the centre by chance. The iterates then never
         cross it, so no overshoot is ever seen. Its mark is a predicted decrease that has become
@@ -120,10 +127,7 @@ cdef class Locality:
                 total += max(excess, 0.0)
                 if excess > largest:
                     worst, largest = j, excess
-        if not total > decrease:
-            return False
-        self.cuts.doubts[worst] = 1
-        return True
+        return worst if total > decrease else -1
 
     cdef double height(self, int j) noexcept nogil:
         """How far from the centre cut j was made, in units of f shared among the groups."""

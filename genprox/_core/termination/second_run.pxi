@@ -88,7 +88,11 @@ cdef bint falls_far_along(double[::1] flat, VariableMetric method, Tolerance tol
 cdef bint falls_in_second_run(VariableMetric method, Tolerance tolerance, Certificate certificate,
                               make_default) except -1:
     """It gets twice the cuts that the certificate took, within a share of the run."""
-    if method.trusts_cuts() or not has_doubtful_cuts(method, tolerance, certificate.is_smooth):
+    if method.trusts_cuts():
+        return False
+    if not method.is_suspicious():
+        test_suspect(method, tolerance)
+    if not has_doubtful_cuts(method, tolerance, certificate.is_smooth):
         return False
     cdef VariableMetric second = second_method(method, make_default)
     cdef int cuts = certificate.cuts
@@ -104,6 +108,16 @@ cdef bint falls_in_second_run(VariableMetric method, Tolerance tolerance, Certif
     method.proximity.predict(tuning.first_prediction * tolerance.aim)
     method.locality.is_nonconvex = True
     return True
+
+
+cdef int test_suspect(VariableMetric method, Tolerance tolerance) except -1:
+    """Among many kinks no far cut is demoted, since a polyhedral f has many that pass through the
+    centre. But then f is linear on the way there, and otherwise the cut overshoots it half-way."""
+    cdef int j = method.locality.suspect(tolerance.aim)
+    cdef double* way = &method.bundle.cuts.offsets[max(j, 0), 0]
+    if j >= 0 and method.trial.place(way, 0.5) and method.trial.evaluate(way):
+        method.locality.observe(method.trial, tolerance.aim, tolerance.harmless(), True)
+    return 0
 
 
 cdef bint has_doubtful_cuts(VariableMetric method, Tolerance tolerance, bint is_smooth) noexcept:
