@@ -116,6 +116,7 @@ cdef class VariableMetric(Method):
 
     cdef void start_afresh(self, bint with_new_units) noexcept
     cdef int restart(self, const double* slopes) except -1
+    cdef int review_units(self, const double* slopes) except -1
     cdef bint open_valleys(self, const double* aggregate, const double* slopes) except -1
     cdef void resume(self, double prediction) noexcept nogil
     cdef int set_balance(self, bint is_on) except -1

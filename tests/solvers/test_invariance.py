@@ -1,5 +1,6 @@
 """The answer depends on neither the unit of f, nor the unit or origin of x, nor the start."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -7,8 +8,7 @@ import pytest
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, linprog, lsq_linear
 
 import genprox
-from benchmarks.problems import collection, large_fits, variants
-from benchmarks.problems.base import l1_fit
+from benchmarks.problems import collection, large_duals, large_fits, variants
 from genprox import Composite, Inexact, L1Norm, Sum
 from tests.support import METHODS, linear, median_regression
 
@@ -398,15 +398,15 @@ def test_concavity_that_raw_units_have_hidden_is_found_before_success():
     assert len(values) > 15 and max(values) < 1e-6
 
 
-def test_a_fit_in_raw_units_takes_few_more_calls():
+@pytest.mark.parametrize("problem", [large_duals.depots(200, 1), collection()["maxq_50"]])
+def test_units_that_the_first_subgradient_cannot_tell_cost_few_calls(problem):
+    """It misjudges some of the dual's, and shows only one of the maximum's."""
     ratios = []
     for rng in map(np.random.default_rng, range(5)):
-        design, units = rng.normal(size=(480, 120)), 10 ** rng.uniform(-5, 5, 120)
-        response = design @ rng.normal(size=120) + rng.standard_t(2, 480)
-        plain, raw = (
-            genprox.minimize(l1_fit(matrix, response), np.zeros(120), jac=True)
-            for matrix in (design, design * units)
-        )
-        assert raw.success and raw.fun == pytest.approx(plain.fun, rel=1e-6)
-        ratios.append(raw.nfev / plain.nfev)
-    assert np.median(ratios) < 1.6
+        plain = replace(problem, x0=problem.x0 + abs(rng.normal(size=problem.x0.size)))
+        units = 10 ** rng.uniform(-5, 5, plain.x0.size)
+        raw = variants.substitute(plain, np.diag(units), 100 * rng.normal(size=units.size) / units)
+        first, second = (genprox.minimize(p.oracle, p.x0, jac=True) for p in (plain, raw))
+        assert second.success and raw.gap(second.fun) < 1e-6
+        ratios.append(second.nfev / first.nfev)
+    assert np.median(ratios) < 2

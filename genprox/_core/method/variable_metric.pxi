@@ -322,6 +322,16 @@ cdef class VariableMetric(Method):
         self.locality.concavity = 0
         return 0
 
+    cdef int review_units(self, const double* slopes) except -1:
+        """The pieces of a maximum may show their variables one by one, long after the start."""
+        if not self.plateaus.has_pieces or self.oracle.evaluations % self.bundle.n:
+            return 0
+        cdef double prediction = self.proximity.prediction()
+        if self.units.equilibrate(slopes, 0.5 * tuning.first_slack):
+            self.set_balance(self.balance is not None)
+            self.resume(prediction)
+        return 0
+
     cdef bint open_valleys(self, const double* aggregate, const double* slopes) except -1:
         """Return whether there were any. A restart takes its units from the `slopes`."""
         if self.pairs.find_valleys(self.trial):

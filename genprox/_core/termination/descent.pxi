@@ -128,6 +128,7 @@ cdef class Descent:
     cdef int check_step(self) except -1:
         cdef VariableMetric method = self.method
         method.proximity.confirm()
+        method.review_units(&self.tolerance.slopes[0])
         if (self.test.is_crawling(method.step.decrease)
                 and 2 * method.oracle.evaluations < method.dense_after):
             return State.EXHAUSTED  # Only a metric that is soon to turn dense gives hope.
