@@ -47,11 +47,12 @@ cdef class Pairs:
 
     cdef bint probe(self, Trial trial) except -1:
         """Some way along all valleys at once. Return whether f is finite there."""
-        x = np.asarray(self.bundle.centre.point)
-        reach = np.maximum(abs(x), abs(x - self.bundle.scaling.origin))[self.variables]
+        cdef int i, n = self.bundle.n
+        cdef double* x = &self.bundle.centre.point[0]
+        reach = np.array([self.bundle.scaling.reach(i, x[i]) for i in range(n)])[self.variables]
         lengths = np.maximum(*(reach / abs(self.moves)).T) * probe_pattern(len(reach))
         cdef double[::1] way = np.bincount(self.variables.ravel(),
-                                           (self.moves * lengths[:, None]).ravel(), x.size)
+                                           (self.moves * lengths[:, None]).ravel(), n)
         return trial.place(&way[0], tuning.nearby) and trial.evaluate(&way[0])
 
     cdef bint match_slopes(self) except -1:
