@@ -29,6 +29,7 @@ CORE = [
     "model",
     "evaluation",
     "terms",
+    "conic",
     "base",
 ]
 

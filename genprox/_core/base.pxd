@@ -16,9 +16,10 @@ cdef struct Tuning:  # tuning.py has the values and their reasons.
     double misjudged, headroom, escalation, patient_share, settled_share, tighter, crawl, nearby
     double probe, remnant, first_prediction, detour, far_along, cubic, held_back, step_balance
     double wall, inward, clearance
-    double deviations, sidestep, slack
+    double deviations, sidestep, slack, blas_speed, loose, costly, first_radius, tiny, leeway
+    double shrinking, bent, least_cosine
     int lengthenings, batch, samples, misses, looks, patience, long_run, probed_kinks, spare_trials
-    int probes, valley_probes, slopes, retried_cuts
+    int probes, valley_probes, slopes, retried_cuts, secants, corrections
     bint correction, clipping
 
 
@@ -156,6 +157,8 @@ cdef void multiply_rows(int m, int k, int n, const double* a, const double* b,
                         double* rows) noexcept nogil
 cdef void add_outer(int m, int n, const double* a, const double* b, double* rows) noexcept nogil
 cdef void row_gram(int m, int n, const double* rows, double* gram, int stride) noexcept nogil
+cdef void add_column_gram(int m, int n, const double* rows, double* upper) noexcept nogil
+cdef void triangulate(int m, int n, double* rows, double* work) noexcept nogil
 cdef bint cholesky(int n, double* matrix, int stride) noexcept nogil
 cdef void solve_triangle(int n, const double* upper, int stride, bint transposed,
                          double* b) noexcept nogil

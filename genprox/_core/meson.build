@@ -1,6 +1,6 @@
 # Cython's cost for a module hardly depends on its length, so each is a whole folder of sources.
-modules = ['base', 'terms', 'evaluation', 'model', 'qp', 'subproblem', 'metric', 'method',
-           'structured', 'termination']
+modules = ['base', 'conic', 'terms', 'evaluation', 'model', 'qp', 'subproblem', 'metric',
+           'method', 'structured', 'termination']
 
 checked = get_option('boundscheck') ? 'True' : 'False'
 cython_args = [

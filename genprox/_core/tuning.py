@@ -97,6 +97,23 @@ class Tuning:
     softness: float = 0.01  # Of f's scale: how far a probe may leave the constraints.
     misses: int = guard(8, 0)  # Newton steps below the tolerance that may fail to halve the slope.
 
+    # The primal subproblem.
+
+    blas_speed: float = 20  # Of dense factors, in multiplications, over that of sparse ones.
+    costly: float = 2000  # Entries of a Jacobian, from which a solve takes longer than most calls.
+    loose: float = 0.01  # Of the decrease, what such a solve or the stabilizer may leave unused.
+
+    # Known losses alone.
+
+    first_radius: float = 1  # In sizes of x: a nonlinear model seldom holds farther.
+    tiny: float = 1e-3  # Of the typical effect on f. A variable with less has no unit of its own.
+    leeway: float = 1.2  # The factor by which a step may miss the radius, to spare further solves.
+    shrinking: float = 0.25  # What the radius keeps of a step that has failed.
+    corrections: int = guard(2, 0)  # Of a step. A third gains less than a shorter step does.
+    bent: float = 0.75  # Of a step. A larger correction is beyond what second order can tell.
+    secants: int = 5  # Older ones are from other multipliers, and each is a dense row.
+    least_cosine: float = 0.01  # Between a step and a change, below which an update blows up.
+
     # Edges of f's domain.
 
     wall: float = 10  # The steepness of a wall's cut, in slopes of f. More is too often wrong.

@@ -124,6 +124,21 @@ cdef void row_gram(int m, int n, const double* rows, double* gram, int stride) n
             gram[j * stride + i] = gram[i * stride + j]
 
 
+cdef void add_column_gram(int m, int n, const double* rows, double* upper) noexcept nogil:
+    """upper += rows.T @ rows, on and above the diagonal."""
+    cdef double one = 1
+    cython_blas.dsyrk("L", "N", &n, &m, &one, <double*>rows, &n, &one, upper, &n)
+
+
+cdef void triangulate(int m, int n, double* rows, double* work) noexcept nogil:
+    """Reflect m further rows into the upper triangle that the first n are. `work` holds 65n."""
+    cdef int i, failed, room = 64 * n
+    m += n
+    cython_lapack.dgelqf(&n, &m, rows, &n, work, work + n, &room, &failed)
+    for i in range(n):
+        fill(i, 0, rows + i * <Py_ssize_t>n)
+
+
 cdef bint cholesky(int n, double* matrix, int stride) noexcept nogil:
     """Replace the upper triangle by its factor. Return False if the matrix is not definite."""
     cdef int failed

@@ -1,0 +1,10 @@
+"""Convex programs of known losses, and the interior-point method that solves them."""
+
+include "conic/program.pxi"
+include "conic/fill.pxi"
+include "conic/system.pxi"
+include "conic/dense.pxi"
+include "conic/sparse.pxi"
+include "conic/cones.pxi"
+include "conic/interior.pxi"
+include "conic/projection.pxi"
