@@ -45,15 +45,15 @@ cdef class Merit:
     cdef Scaling scaling
     cdef readonly double[::1] norm
     cdef int n
-    cdef double tol, softness, share
+    cdef double tol, softness, share, slope_rounding
     cdef bint is_differenced
-    cdef double[::1] multipliers, frozen, least_sizes, sizes
+    cdef double[::1] multipliers, frozen, smoothed, least_sizes, sizes
 
     cdef bint complete(self, Evaluation answer) except -1
     cdef Reading read_constraints(self, const double[::1] y, long long serial)
     cdef double assess(self, Reading reading, double* subgradient) noexcept
     cdef void soften(self, const double* multipliers, double softness) noexcept nogil
-    cdef double softened(self, Reading reading, double value) noexcept nogil
+    cdef double softened(self, Reading reading, double value) noexcept
     cdef void set_least_sizes(self, double first_length) noexcept nogil
     cdef void measure_sizes(self, Reading reading) noexcept nogil
     cdef double allowed(self, Reading reading, int i) noexcept nogil

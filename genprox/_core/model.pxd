@@ -1,6 +1,7 @@
 cimport cython
 
 from genprox._core.base cimport Arena, Scaling
+from genprox._core.conic cimport Program
 from genprox._core.evaluation cimport Evaluation, Oracle
 from genprox._core.terms cimport Terms
 
@@ -31,6 +32,10 @@ cdef class Polyhedron:
     cdef int violated_side(self, int row, const double* x, const double* y, double share,
                            double* distance) noexcept nogil
     cdef void clip(self, const double* x, double* y) noexcept nogil
+    cdef bint is_on_bound(self, int i, double x, double y) noexcept nogil
+    cdef int write(self, Program program, const double* x, int first_source) except -1
+    cdef int write_limit(self, Program program, int constraint, double offset, double low,
+                         int first_source) except -1
     cdef bint obeys_rows(self, const double* x, const double* y) noexcept nogil
 
 
@@ -205,7 +210,8 @@ cdef class Bundle:
     cdef Pins pins
     cdef readonly Stabilizer stabilizer
     cdef Follower follower
-    cdef double[::1] no_step, multipliers
+    cdef double[::1] no_step, multipliers, row_multipliers, magnitudes
+    cdef double least_length
 
     cdef int start(self, Evaluation answer) except -1
     cdef int adopt(self, Bundle other) except -1
@@ -237,7 +243,7 @@ cdef enum Attempt:
 @cython.final
 cdef class Trial:
     cdef Oracle oracle
-    cdef Evaluation answer
+    cdef Evaluation answer, aside
     cdef Repair repair
     cdef Bundle bundle
     cdef double[::1] point, step, penalty_slope, rises
@@ -251,6 +257,9 @@ cdef class Trial:
     cdef int attempt(self, const double* direction, double* length, double decrease) except -1
     cdef bint back_off(self, const double* direction, double* length, double decrease) except -1
     cdef bint measure(self, const double* direction, double predicted) except -1
+    cdef void compare(self, const double* direction) noexcept
+    cdef int set_aside(self) except -1
+    cdef void take_back(self, const double* direction) noexcept
     cdef bint is_noise(self) except -1
 
 

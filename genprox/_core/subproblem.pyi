@@ -16,3 +16,6 @@ class ConstrainedSubproblem(DualSubproblem):
 
 class ExactSubproblem(Subproblem):
     def __init__(self, inner: DualSubproblem, maxima: Maxima) -> None: ...
+
+class PrimalSubproblem(Subproblem):
+    def __init__(self, maxima: Maxima, is_differenced: bool) -> None: ...

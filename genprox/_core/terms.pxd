@@ -1,5 +1,7 @@
 cimport cython
 
+from genprox._core.conic cimport Program
+
 
 @cython.final
 cdef class Jacobian:
@@ -14,6 +16,8 @@ cdef class Jacobian:
     cdef void add_transposed(self, const double* weights, double* out) noexcept nogil
     cdef void add_row(self, int i, double factor, double* out) noexcept nogil
     cdef void write_row(self, int i, double factor, double* out) noexcept nogil
+    cdef int append_row(self, int i, double factor, Program program) except -1
+    cdef void add_changes(self, Jacobian other, const double* weights, double* out) noexcept nogil
     cdef void add_magnitudes(self, int i, double factor, double* out) noexcept nogil
     cdef double variation(self, int i, const double* sizes) noexcept nogil
     cdef double factor_to_match(self, int i, const double* slopes,
@@ -22,14 +26,21 @@ cdef class Jacobian:
 
 cdef class Loss:
     cdef int start, size
+    cdef readonly bint is_curved
     cdef double[::1] slopes, limits
 
     cdef double value(self, const double* r) noexcept nogil
     cdef void differentiate(self, const double* r, double* multipliers) noexcept nogil
+    cdef double minorant(self, const double* r, const double* multipliers) noexcept nogil
+    cdef double lagrangian(self, const double* r, const double* frozen,
+                           double* multipliers) noexcept nogil
+    cdef void steepness(self, const double* r, double* out) noexcept nogil
+    cdef int write(self, Program program, Jacobian jacobian, const double* r) except -1
 
 
 cdef class Separable(Loss):
-    pass
+    cdef int write_entry(self, Program program, Jacobian jacobian, const double* r,
+                         int i) except -1
 
 
 cdef class Violation(Separable):
@@ -42,7 +53,7 @@ cdef class Maximum(Loss):
 
 @cython.final
 cdef class Terms:
-    cdef list losses, maxima
+    cdef list losses, sums, maxima
     cdef Violation constraints
     cdef readonly int size, first_constraint, separate, pools
     cdef readonly double[::1] slopes, limits
@@ -50,6 +61,9 @@ cdef class Terms:
     cdef double loss(self, const double* v) noexcept
     cdef double penalty(self, const double* v) noexcept nogil
     cdef void differentiate(self, const double* v, double* multipliers) noexcept
+    cdef double lagrangian(self, const double* v, const double* frozen,
+                           double* multipliers) noexcept
+    cdef void steepness(self, const double* v, double* out) noexcept
     cdef int top_piece(self, int pool, const double* v) noexcept
     cdef (int, int) pieces_of(self, int pool) noexcept
     cdef double piece(self, int p, const double* v) noexcept nogil

@@ -3,6 +3,8 @@ from numpy.typing import ArrayLike
 from genprox._types import Array
 
 class Loss:
+    is_curved: bool
+    def shape(self) -> bytes: ...
     def __call__(self, r: Array) -> tuple[float, Array]: ...
 
 class Separable(Loss):
@@ -13,6 +15,12 @@ class Violation(Separable):
 
 class Maximum(Loss):
     def __init__(self, weights: Array, is_symmetric: bool) -> None: ...
+
+class Huber(Loss):
+    def __init__(self, weights: Array, delta: float) -> None: ...
+
+class Norms(Loss):
+    def __init__(self, weights: Array, members: ArrayLike, firsts: ArrayLike) -> None: ...
 
 class Terms:
     size: int

@@ -2,4 +2,5 @@
 
 include "terms/jacobian.pxi"
 include "terms/losses.pxi"
+include "terms/curved.pxi"
 include "terms/terms.pxi"

@@ -23,9 +23,10 @@ cdef class Merit:
 
     def __init__(self, Terms terms, source, norm, double tol, int n, bint is_differenced):
         self.terms, self.source, self.norm, self.tol, self.n = terms, source, norm, tol, n
-        self.multipliers, self.frozen = np.zeros(terms.size + 1), np.zeros(terms.size + 1)
+        self.multipliers, self.frozen, self.smoothed = np.zeros((3, terms.size + 1))
         self.least_sizes, self.sizes = np.zeros(n), np.zeros(n)
         self.is_differenced, self.share = is_differenced, 1
+        self.slope_rounding = sqrt(TERMS_ROUNDING) if is_differenced else TERMS_ROUNDING
 
     cdef bint complete(self, Evaluation record) except -1:
         """Turn the black boxes' answer into the merit's. Return False if that is not finite."""
@@ -79,14 +80,11 @@ cdef class Merit:
         copy(self.terms.size, multipliers, &self.frozen[0])
         self.softness = softness
 
-    cdef double softened(self, Reading reading, double value) noexcept nogil:
-        cdef int i
-        cdef double height, share, lagrangian = 0
-        for i in range(self.terms.size):
-            lagrangian += self.terms.minorant(i, self.frozen[i], reading.vector[i])
-        height = max(value - lagrangian, 0.0)
-        share = height / self.softness
-        blend(self.terms.size, 1 - 2 * share, &self.frozen[0], &self.multipliers[0])
+    cdef double softened(self, Reading reading, double value) noexcept:
+        cdef double lagrangian = self.terms.lagrangian(reading.vector, &self.frozen[0],
+                                                       &self.smoothed[0])
+        cdef double height = max(value - lagrangian, 0.0), share = height / self.softness
+        blend(self.terms.size, 1 - 2 * share, &self.smoothed[0], &self.multipliers[0])
         return lagrangian + share * height
 
     cdef void set_least_sizes(self, double first_length) noexcept nogil:

@@ -1,10 +1,14 @@
 """Factors W that can learn: a dense one, and one in memory linear in n."""
 
+import numpy as np
+
 from libc.math cimport copysign, sqrt
 
 from genprox._core.base cimport (SHORT, add_mixtures, add_outer, add_rows, axpy, copy, cross_dots,
                                  dot, fill, multiply_rows, row_dots, row_gram, scale)
 from genprox._core.model cimport Isolation, Metric
+
+cdef double FLATTEST = 1e-16  # Of the longest axis. A shorter one is rounding.
 
 cdef enum:
     BLOCK = 256
@@ -90,6 +94,10 @@ cdef class DenseMetric(Metric):
             self.matrix[:] = (<DenseMetric>other).matrix
         return 0
 
+    def singular_axes(self):
+        left, lengths, right = np.linalg.svd(self.matrix / np.asarray(self.diagonal)[:, None])
+        return left.T, np.maximum(lengths, FLATTEST * lengths[0]), right
+
     def exchange(self, store):
         store.array("metric/diagonal", self.diagonal, positive=True)
         store.array("metric/matrix", self.matrix)
@@ -160,6 +168,15 @@ cdef class LimitedMetric(Metric):
             self.left[:] = (<LimitedMetric>other).left
             self.right[:] = (<LimitedMetric>other).right
         return 0
+
+    def singular_axes(self):
+        if self.count == 0:
+            return None
+        left = np.divide(self.left[:self.count], self.diagonal)
+        right = np.asarray(self.right[:self.count])
+        span = np.linalg.qr(np.vstack([left, right]).T)[0]
+        left, lengths, right = np.linalg.svd(np.eye(span.shape[1]) + (left @ span).T @ (right @ span))
+        return (span @ left).T, np.maximum(lengths, FLATTEST * lengths[0]), right @ span.T
 
     def exchange(self, store):
         store.array("metric/diagonal", self.diagonal, positive=True)

@@ -15,7 +15,9 @@ cdef class Bundle:
     It holds the `usual` number of cuts, or up to `capacity` rather than drop one that it has just
     used. With a polyhedron, it holds up to `room` rows for constraints.
     `kernel` is None when there is no Ψ. Known terms get up to `maxima` simplices and `exact_room`
-    rows, and leave the constraints' `multipliers` here for the certificate.
+    rows, and leave the constraints' `multipliers` here for the certificate. So does the primal
+    subproblem with the polyhedron's `row_multipliers`, and the `magnitudes` of the slopes that have
+    cancelled within the rest.
     """
 
     def __init__(self, Metric metric, int capacity, Kernel kernel=None, int groups=1,
@@ -30,6 +32,7 @@ cdef class Bundle:
         self.penalty = Penalty(kernel, self.cuts, self.arena)
         self.stabilizer, self.follower = Stabilizer(metric, self.pins), Follower()
         self.no_step, self.multipliers = self.arena.vector(self.n), None
+        self.row_multipliers = self.magnitudes = None
 
     cdef int start(self, Evaluation answer) except -1:
         """Put the centre at this answer. Any cuts must refer to its point already."""

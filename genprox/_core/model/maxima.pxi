@@ -6,7 +6,7 @@ cimport cython
 
 from genprox._core.base cimport copy, fill, scale
 from genprox._core.evaluation cimport Reading
-from genprox._core.terms cimport Terms
+from genprox._core.terms cimport Loss, Terms
 
 
 @cython.final
@@ -171,7 +171,8 @@ cdef class Maxima:
         self.bundle.follower.catch_up()
 
     cdef void write_rest(self) noexcept:
-        cdef int i, j
+        cdef Loss loss
+        cdef int i, j, first
         cdef double* v = self.centre.reading.vector
         cdef double* multipliers
         cdef double error
@@ -179,9 +180,15 @@ cdef class Maxima:
             if self.cuts.simplex[j] != self.bundle.groups + REST:
                 continue
             multipliers = &self.pattern[0] if self.piece_of(j) == PATTERN else &self.multipliers[0]
-            error = 0
+            error, first = 0, 0
             fill(self.terms.size, 0, &self.work[0])
-            for i in range(self.terms.separate):
+            if self.bundle.magnitudes is not None:  # No loss has a slot or a pool then.
+                first = self.terms.first_constraint
+                copy(first, multipliers, &self.work[0])
+                for loss in self.terms.sums:
+                    error += (loss.value(v + loss.start)
+                              - loss.minorant(&self.values[loss.start], multipliers + loss.start))
+            for i in range(first, self.terms.separate):
                 if self.slots[i] == NO_SLOT:
                     self.work[i] = multipliers[i]
                     error += (self.terms.term(i, v[i])

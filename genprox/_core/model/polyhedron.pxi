@@ -6,6 +6,7 @@ cimport cython
 from libc.math cimport INFINITY, fabs, sqrt
 
 from genprox._core.base cimport fill
+from genprox._core.conic cimport Program
 
 # The domain is open, so a step leaves this share of the distance to its edge.
 cdef double DOMAIN_MARGIN = 0.01
@@ -128,6 +129,35 @@ cdef class Polyhedron:
                 y[i] = least
             elif y[i] >= most - SNAP * fabs(x[i]) and y[i] > x[i]:
                 y[i] = most
+
+    cdef bint is_on_bound(self, int i, double x, double y) noexcept nogil:
+        """Whether a step from x to y ends on one, up to rounding."""
+        return min(y - self.least(i, x), self.most(i, x) - y) <= SNAP * fabs(x)
+
+    cdef int write(self, Program program, const double* x, int first_source) except -1:
+        """Add the limits on a step from x. The rows' multipliers go to the sources from this on."""
+        cdef int item, constraint
+        for item in range(self.n + self.rows):
+            if (self.lower[item] == self.upper[item] if item < self.n
+                    else self.row_lower[item - self.n] == self.row_upper[item - self.n]):
+                self.write_limit(program, 2 * item + 1, 0, -INFINITY, first_source)
+                continue
+            for constraint in range(2 * item, 2 * item + 2):
+                self.write_limit(program, constraint, -self.room(constraint, x), 0, first_source)
+        return 0
+
+    cdef int write_limit(self, Program program, int constraint, double offset, double low,
+                         int first_source) except -1:
+        cdef int k, row = (constraint >> 1) - self.n
+        cdef double sign = 1 if constraint & 1 else -1
+        if offset == -INFINITY or row >= 0 and self.starts[row] == self.starts[row + 1]:
+            return 0
+        program.add_row(offset, low, INFINITY, first_source + row if row >= 0 else -1, sign)
+        if row < 0:
+            return program.add_entry(constraint >> 1, sign)
+        for k in range(self.starts[row], self.starts[row + 1]):
+            program.add_entry(self.columns[k], sign * self.entries[k])
+        return 0
 
     cdef bint obeys_rows(self, const double* x, const double* y) noexcept nogil:
         cdef int row

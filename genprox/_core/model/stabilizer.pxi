@@ -63,6 +63,10 @@ cdef class Metric:
         self.reset(&other.diagonal[0])
         return 0
 
+    def singular_axes(self):
+        """Those of W over its diagonal that are not 1 long, or None: the left ones as rows, their
+        lengths, and the right ones."""
+
     def exchange(self, store):
         """Having learned nothing, it has nothing to save."""
 

@@ -79,19 +79,38 @@ cdef class Trial:
         self.is_finite = self.oracle.evaluate(&self.point[0], self.answer)
         if not self.is_finite:
             return False
-        self.gain = self.error = self.bundle.centre.value - self.answer.value
+        self.compare(direction)
         self.is_spurious = self.gain > 2 * predicted and self.is_noise()
         if self.is_spurious:
             self.is_finite = False
             return False
-        self.error += dot(n, &self.answer.subgradient[0], &self.step[0]) + self.answer.gap
-        self.slope = dot(n, &self.answer.subgradient[0], direction)
         if self.bundle.penalty.kernel is not None:
             fall = self.bundle.penalty.value - self.bundle.penalty.evaluate(&self.point[0], h)
             self.gain += self.bundle.penalty.weight * fall
             self.slope += self.bundle.penalty.weight * dot(n, h, direction)
             self.penalty_error = fall + dot(n, h, &self.step[0])
         return True
+
+    cdef void compare(self, const double* direction) noexcept:
+        cdef double* slope = &self.answer.subgradient[0]
+        self.gain = self.bundle.centre.value - self.answer.value
+        self.error = self.gain + (dot(self.bundle.n, slope, &self.step[0]) + self.answer.gap)
+        self.slope = dot(self.bundle.n, slope, direction)
+
+    cdef int set_aside(self) except -1:
+        """Keep this answer through the next evaluation. There must be no Ψ."""
+        self.answer, self.aside = self.aside or self.oracle.new_record(), self.answer
+        self.point = self.answer.point
+        return 0
+
+    cdef void take_back(self, const double* direction) noexcept:
+        """Return to the answer that was set aside."""
+        cdef int i
+        self.answer, self.aside = self.aside, self.answer
+        self.point, self.is_finite = self.answer.point, True
+        for i in range(self.bundle.n):
+            self.step[i] = self.point[i] - self.bundle.centre.point[i]
+        self.compare(direction)
 
     cdef bint is_noise(self) except -1:
         """Whether a gain that neither end's slope explains changes with the point's last digits.

@@ -49,5 +49,9 @@ cdef class Subproblem:
         """Move the last solve's weights towards those of an infinite t, for a certificate. The
         step is then out of date."""
 
+    cdef int respond(self, double* slope) except -1:
+        """Replace a small further slope by the step that the last solve would have taken up it."""
+        raise NotImplementedError
+
     def exchange(self, store):
         """What it keeps from one solve to the next."""

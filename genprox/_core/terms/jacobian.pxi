@@ -7,6 +7,7 @@ cimport cython
 from libc.math cimport fabs
 
 from genprox._core.base cimport add_rows, fill, row_dots
+from genprox._core.conic cimport Program
 
 
 @cython.final
@@ -59,6 +60,30 @@ cdef class Jacobian:
     cdef void write_row(self, int i, double factor, double* out) noexcept nogil:
         fill(self.n, 0, out)
         self.add_row(i, factor, out)
+
+    cdef int append_row(self, int i, double factor, Program program) except -1:
+        """As the entries of the program's last row. A dense one leaves out its zeros."""
+        cdef Py_ssize_t k
+        if self.is_dense:
+            return program.add_entries(self.n, &self.entries[self.starts[i]], factor)
+        for k in range(self.starts[i], self.starts[i + 1]):
+            program.add_entry(<int>self.columns[k], factor * self.entries[k])
+        return 0
+
+    cdef void add_changes(self, Jacobian other, const double* weights, double* out) noexcept nogil:
+        """out += weights @ |other − this|."""
+        cdef int i
+        cdef Py_ssize_t k, at, own, theirs
+        cdef double change
+        for i in range(self.m):
+            k, at = self.starts[i], other.starts[i]
+            while k < self.starts[i + 1] or at < other.starts[i + 1]:
+                own = self.column(i, k) if k < self.starts[i + 1] else self.n
+                theirs = other.column(i, at) if at < other.starts[i + 1] else self.n
+                change = ((other.entries[at] if theirs <= own else 0)
+                          - (self.entries[k] if own <= theirs else 0))
+                out[min(own, theirs)] += weights[i] * fabs(change)
+                k, at = k + (own <= theirs), at + (theirs <= own)
 
     cdef void add_magnitudes(self, int i, double factor, double* out) noexcept nogil:
         """out += factor · |row i|."""

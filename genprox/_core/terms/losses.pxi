@@ -1,16 +1,18 @@
-"""Convex functions of a vector r, each a maximum of linear pieces."""
+"""Convex functions of a vector r, each the maximum over multipliers u of ⟨u, r⟩ − a cost of u."""
 
 import numpy as np
 
-from libc.math cimport INFINITY
+from libc.math cimport INFINITY, fabs
 
-from genprox._core.base cimport fill
+from genprox._core.base cimport copy, fill
+from genprox._core.conic cimport Program
 
 
 cdef class Loss:
     """Entry i has the falling piece 2i and the rising piece 2i + 1: slopes · (rᵢ − limits).
 
-    An infinite limit leaves a piece out.
+    An infinite limit leaves a piece out. A loss that `is_curved` is no maximum of its pieces, which
+    only hold its weights, and needs the primal subproblem. `start` is its place among the terms.
     """
 
     def __init__(self, falling, rising, lower=0.0, upper=0.0):
@@ -24,6 +26,34 @@ cdef class Loss:
 
     cdef void differentiate(self, const double* r, double* multipliers) noexcept nogil:
         """Write a subgradient in r."""
+
+    cdef double minorant(self, const double* r, const double* multipliers) noexcept nogil:
+        """The affine lower bound that has these slopes."""
+        cdef int i
+        cdef double total = 0
+        for i in range(self.size):
+            total += minorant_at(&self.limits[2 * i], multipliers[i], r[i])
+        return total
+
+    cdef double lagrangian(self, const double* r, const double* frozen,
+                           double* multipliers) noexcept nogil:
+        """The loss with the kinks that these multipliers hold smoothed away, and its gradient."""
+        copy(self.size, frozen, multipliers)
+        return self.minorant(r, frozen)
+
+    cdef void steepness(self, const double* r, double* out) noexcept nogil:
+        """The size that each multiplier may have near r."""
+        cdef int i
+        for i in range(self.size):
+            out[i] = self.slopes[2 * i + 1]
+
+    cdef int write(self, Program program, Jacobian jacobian, const double* r) except -1:
+        """Add the rows of the loss of r + J z."""
+        raise NotImplementedError
+
+    def shape(self):
+        """What tells it from another loss with the same pieces."""
+        return b""
 
     def __call__(self, const double[::1] r):
         """The value and a subgradient."""
@@ -49,6 +79,25 @@ cdef class Separable(Loss):
         cdef int i
         for i in range(self.size):
             multipliers[i] = slope_at(&self.slopes[2 * i], &self.limits[2 * i], r[i])
+
+    cdef int write(self, Program program, Jacobian jacobian, const double* r) except -1:
+        cdef int i
+        for i in range(self.size):
+            self.write_entry(program, jacobian, r, i)
+        return 0
+
+    cdef int write_entry(self, Program program, Jacobian jacobian, const double* r,
+                         int i) except -1:
+        """One row if its pieces meet, and else one for each."""
+        cdef int p, row = self.start + i
+        cdef bint is_whole = self.limits[2 * i] == self.limits[2 * i + 1]
+        for p in range(2 * i + is_whole, 2 * i + 2):
+            if self.slopes[p] and fabs(self.limits[p]) < INFINITY:
+                program.add_row(r[i] - self.limits[p],
+                                self.slopes[2 * i] if is_whole or p == 2 * i else 0,
+                                max(self.slopes[p], 0.0), row, 1)
+                jacobian.append_row(row, 1, program)
+        return 0
 
 
 cdef class Violation(Separable):
@@ -82,6 +131,17 @@ cdef class Maximum(Loss):
         cdef int p = self.top_piece(r)
         fill(self.size, 0, multipliers)
         multipliers[p >> 1] = self.slopes[p]
+
+    cdef int write(self, Program program, Jacobian jacobian, const double* r) except -1:
+        cdef int p, first = program.m, height = program.add_height()
+        cdef double top = self.value(r)
+        for p in range(2 * self.size):
+            if self.limits[p] == 0:
+                program.add_row(self.slopes[p] * r[p >> 1] - top, 0, INFINITY,
+                                self.start + (p >> 1), self.slopes[p])
+                jacobian.append_row(self.start + (p >> 1), self.slopes[p], program)
+                program.add_entry(height, -1)
+        return program.close_maximum(first, height)
 
 
 cdef inline double slope_at(const double* slopes, const double* limits, double r) noexcept nogil:

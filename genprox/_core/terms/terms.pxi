@@ -17,7 +17,7 @@ cdef class Terms:
     def __init__(self, list sums, Violation constraints, list maxima):
         cdef Loss loss
         self.constraints, self.maxima, self.pools = constraints, maxima, len(maxima)
-        self.losses = sums + maxima
+        self.sums, self.losses = sums, sums + maxima
         everything = [*sums, constraints, *maxima]
         self.slopes = np.concatenate([loss.slopes for loss in everything])
         self.limits = np.concatenate([loss.limits for loss in everything])
@@ -45,6 +45,20 @@ cdef class Terms:
             loss.differentiate(v + loss.start, multipliers + loss.start)
         self.constraints.differentiate(v + self.first_constraint,
                                        multipliers + self.first_constraint)
+
+    cdef double lagrangian(self, const double* v, const double* frozen,
+                           double* multipliers) noexcept:
+        cdef Loss loss
+        cdef double total = 0
+        for loss in [*self.losses, self.constraints]:
+            total += loss.lagrangian(v + loss.start, frozen + loss.start, multipliers + loss.start)
+        return total
+
+    cdef void steepness(self, const double* v, double* out) noexcept:
+        """All but the constraints'."""
+        cdef Loss loss
+        for loss in self.losses:
+            loss.steepness(v + loss.start, out + loss.start)
 
     cdef int top_piece(self, int pool, const double* v) noexcept:
         cdef Maximum maximum = self.maxima[pool]
