@@ -13,7 +13,8 @@ from genprox import _pickles, em, objectives, plot, regularizers
 from genprox._diagnostics.check import Check
 from genprox._problem.answers import Cuts, Inexact
 from genprox._problem.checking import check_subgradient
-from genprox._problem.composite import Composite, L1Norm, Quantile
+from genprox._problem.composite import Composite, L1Norm
+from genprox._problem.losses import Huber, Norms, Quantile
 from genprox._problem.sums import Sum
 from genprox._run.result import Certificate, Status
 from genprox._solvers.methods import (
@@ -34,10 +35,12 @@ __all__ = [
     "Composite",
     "ConvexBundle",
     "Cuts",
+    "Huber",
     "Inexact",
     "L1Norm",
     "MultiplierMethod",
     "NonconvexBundle",
+    "Norms",
     "ProximalPoint",
     "Quantile",
     "State",

@@ -82,7 +82,7 @@ cdef class VariableMetric(Method):
     cdef readonly bint is_smooth, is_polishing
     cdef double length, agreement, longest, dense_after
     cdef int near_edge
-    cdef bint has_edge_cut
+    cdef bint has_edge_cut, knows_all
 
     cdef int find_direction(self) except -1
     cdef int solve(self) except -1
@@ -107,6 +107,9 @@ cdef class VariableMetric(Method):
     cdef bint is_cut_useful(self, double predicted) noexcept
     cdef const double* slope_at(self, Evaluation answer) noexcept
     cdef const double* steepness_at(self, Evaluation answer) noexcept
+    cdef bint is_linear_to(self, Evaluation answer) noexcept
+    cdef int prepare_responses(self) except -1
+    cdef void subtract_own_curvature(self, const double* step, double* change) noexcept
     cdef bint is_feasible(self) noexcept
     cdef bint has_landed(self) noexcept
     cdef bint may_overshoot(self, int j) noexcept

@@ -31,7 +31,7 @@ def check_subgradient(
     if not jac:
         raise ValueError("there is no subgradient to check: jac must be True or a callable")
     problem = Problem(fun, read_start(x), args, jac, None, bounds, [])
-    problem, region = restrict(problem, (-math.inf, math.inf), Clock())
+    problem, region = restrict(problem, (-math.inf, math.inf), Clock(), any_size=True)
     oracle, centre = make_oracle(problem, region, UNLIMITED, Clock()), problem.start.ravel()
     if oracle.accuracy is not None:
         oracle.accuracy.gap = 0  # Differences need exact values.

@@ -9,35 +9,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from genprox._arguments import check_between, check_callable, check_choice
+from genprox._arguments import check_callable, check_choice
 from genprox._core.evaluation import real_array
-from genprox._core.terms import Loss, Maximum, Separable
+from genprox._core.terms import Loss
 from genprox._problem.autodiff import AUTODIFF
 from genprox._problem.constraints import DIFFERENCE_NAMES
 from genprox._problem.jacobians import Matrix, read_jacobian
+from genprox._problem.losses import ShapedLoss, check_loss, make_loss
 from genprox._problem.vector_differences import VectorDifferences
 from genprox._types import Array, Function, Jacobian
-
-# Each makes the loss from the entries' weights.
-LOSSES: dict[str, Callable[[Array], Loss]] = {
-    "l1": lambda weights: Separable(-weights, weights),
-    "linf": lambda weights: Maximum(weights, is_symmetric=True),
-    "max": lambda weights: Maximum(weights, is_symmetric=False),
-    "hinge": lambda weights: Separable(0 * weights, weights),
-}
-
-
-@dataclass(frozen=True)
-class Quantile:
-    """The loss Σ max(τ r, (τ − 1) r). With r = data − model, its minimizer fits the τ-quantile."""
-
-    tau: float
-
-    def __post_init__(self) -> None:
-        check_between("tau", self.tau, 0, 1)
-
-    def _make(self, weights: Array) -> Loss:
-        return Separable((self.tau - 1) * weights, self.tau * weights)
 
 
 @dataclass
@@ -55,24 +35,22 @@ class Linearization:
 class Composite:
     """loss(r), where `fun(x, *args)` returns the smooth vector r.
 
-    `loss` is "l1" (Σ|r|), "linf" (max |r|), "max", "hinge" (Σ max(r, 0)) or a `Quantile`. `jac` is
-    as in `minimize`, but for the Jacobian, which may be sparse. `weights` are not negative, and
-    multiply r. Pass the object as `fun`, or as a component of a `Sum`.
+    `loss` is "l1" (Σ|r|), "linf" (max |r|), "max", "hinge" (Σ max(r, 0)), "squares" (½ Σ r²), a
+    `Quantile`, a `Huber` or a `Norms`. `jac` is as in `minimize`, but for the Jacobian, which may be
+    sparse. `weights` are not negative, and multiply r. Pass the object as `fun`, or as a component
+    of a `Sum`.
     """
 
     def __init__(
         self,
         fun: Function,
-        loss: str | Quantile,
+        loss: str | ShapedLoss,
         jac: Jacobian = None,
         *,
         weights: ArrayLike | None = None,
     ) -> None:
         check_callable("fun", fun)
-        if not isinstance(loss, str | Quantile):
-            raise TypeError(f"loss must be one of {list(LOSSES)} or a Quantile, not {loss!r}")
-        if isinstance(loss, str):
-            check_choice("loss", loss, LOSSES)
+        check_loss(loss)
         if isinstance(jac, str):
             check_choice("jac", jac, [*AUTODIFF, *DIFFERENCE_NAMES])
         elif not (jac is None or isinstance(jac, bool | np.bool_)):
@@ -93,9 +71,6 @@ class Composite:
 
     def _is_differenced(self) -> bool:
         return not callable(self.jac) and (not self.jac or self.jac in DIFFERENCE_NAMES)
-
-    def _is_pooled(self) -> bool:
-        return isinstance(self.loss, str) and isinstance(LOSSES[self.loss](np.ones(1)), Maximum)
 
     def _linearize(self, x: Array, *args: Any) -> Linearization:
         vector, jacobian = self._call(x, args)
@@ -133,8 +108,7 @@ class Composite:
         weights = np.ones(1) if self.weights is None else self.weights
         if weights.ndim and self.weights is not None and weights.size != size:
             raise ValueError(f"the Composite has {weights.size} weights for {size} residuals")
-        make = LOSSES[self.loss] if isinstance(self.loss, str) else self.loss._make
-        return make(np.broadcast_to(weights.ravel(), size))
+        return make_loss(self.loss, np.broadcast_to(weights.ravel(), size))
 
     def _value(self, vector: Array) -> float:
         return self._loss(vector.size)(vector)[0] if np.isfinite(vector).all() else math.nan

@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Sequence
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -9,13 +10,15 @@ from scipy.optimize import Bounds, linprog
 from scipy.sparse import csr_array, vstack
 
 from genprox._core.base import Clock
+from genprox._core.conic import SparseProjection
 from genprox._core.model import Polyhedron
 from genprox._problem.constraints import Linear, read_bounds, violation
 from genprox._problem.equilibration import equilibrate
-from genprox._problem.projection import project
+from genprox._problem.projection import ascend, project
 from genprox._types import Array
 
-MOST_BINDING_ROWS = 3000
+MOST_DENSE_ROWS = 3000  # That the QP can hold.
+MOST_PROJECTED_ROWS = 400  # By a dense method.
 DRIFT = 1e-8  # More than rounding lets a whole run stray from a row.
 LEAST_SECONDS = 0.05  # A small problem finds its start under any time limit.
 START_MARGIN = 1e-6  # Projection keeps this share of the start's distance from the domain's edge.
@@ -43,11 +46,6 @@ class FeasibleSet:
         )
         self.row_lower = np.concatenate([[], *(linear.lower for linear in constraints)])
         self.row_upper = np.concatenate([[], *(linear.upper for linear in constraints)])
-        if min(self.matrix.shape) > MOST_BINDING_ROWS:
-            raise ValueError(
-                f"with more than {MOST_BINDING_ROWS} variables, linear constraints are limited to "
-                f"{MOST_BINDING_ROWS} rows, and these have {self.matrix.shape[0]}"
-            )
         limits = np.concatenate([self.row_upper, -self.row_lower])
         normals = csr_array(vstack([self.matrix, -self.matrix]))
         filled = np.diff(normals.indptr) > 0
@@ -117,7 +115,23 @@ class FeasibleSet:
         return np.split(multipliers, np.cumsum(self.sizes))[:-1]
 
     def _project(self, x: Array, lower: Array, upper: Array, weights: Array) -> Array | None:
-        return project(x, lower, upper, self.normals, self.limits, weights, self.clock)
+        if min(self.matrix.shape) > MOST_PROJECTED_ROWS:
+            approach = partial(self._sparse_projection, lower=lower, upper=upper, weights=weights)
+        else:
+            approach = partial(
+                ascend,
+                lower=lower,
+                upper=upper,
+                normals=self.normals,
+                limits=self.limits,
+                weights=weights,
+                clock=self.clock,
+            )
+        return project(x, lower, upper, self.normals, self.limits, approach)
+
+    @cached_property
+    def _sparse_projection(self) -> SparseProjection:
+        return SparseProjection(self.matrix, self.row_lower, self.row_upper, self.clock)
 
     def _any_point(self, lower: Array, upper: Array) -> Array:
         """HiGHS drops small entries and has absolute tolerances, so it gets even ones."""

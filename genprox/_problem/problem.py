@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from genprox._core.base import Clock, Stop
 from genprox._core.evaluation import first_not_finite, real_array
 from genprox._problem.constraints import Linear, Nonlinear
-from genprox._problem.feasible_set import FeasibleSet
+from genprox._problem.feasible_set import MOST_DENSE_ROWS, FeasibleSet
 from genprox._types import Array, Function, Jacobian
 
 
@@ -54,13 +54,32 @@ def project_start(x: Array, region: FeasibleSet) -> Array:
         raise NoStart(x, region.violation(x)) from None
 
 
+def count_rows(problem: Problem) -> int:
+    return sum(item.lower.size for item in problem.constraints if isinstance(item, Linear))
+
+
+def has_many_rows(problem: Problem) -> bool:
+    """Whether more linear constraints can bind than the QP holds."""
+    return min(count_rows(problem), problem.start.size) > MOST_DENSE_ROWS
+
+
 def restrict(
-    problem: Problem, domain: tuple[float, float], clock: Clock, always: bool = False
+    problem: Problem,
+    domain: tuple[float, float],
+    clock: Clock,
+    always: bool = False,
+    any_size: bool = False,
 ) -> tuple[Problem, FeasibleSet | None]:
     """The feasible set, if anything limits x, and the problem with its start moved into it."""
     linear = [item for item in problem.constraints if isinstance(item, Linear)]
     if problem.bounds is None and not (linear or always) and domain == (-math.inf, math.inf):
         return problem, None
+    if has_many_rows(problem) and not any_size:
+        raise ValueError(
+            f"with more than {MOST_DENSE_ROWS} variables, this method is limited to "
+            f"{MOST_DENSE_ROWS} rows of linear constraints, and these have {count_rows(problem)}. "
+            "The default method, without a regularizer or relaxation, takes any number."
+        )
     shape = problem.start.shape
     region = FeasibleSet(problem.bounds, linear, domain, shape, clock)
     start = project_start(problem.start.ravel(), region).reshape(shape)

@@ -1,5 +1,7 @@
 """The nearest point of a polyhedron, by Newton's method on the dual."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.optimize import brentq
 from scipy.sparse import csr_array
@@ -9,6 +11,7 @@ from genprox._core.qp import ActiveSet, DualProblem
 from genprox._types import Array
 
 ROUNDING = 2e-14
+ADMITTED = 1e-10
 RIDGE = 1e-11  # Gives a row curvature even when all its variables sit at bounds.
 NEW_ROWS = 300
 STEPS = 50
@@ -20,26 +23,22 @@ def project(
     upper: Array,
     normals: csr_array,
     limits: Array,
-    weights: Array,
-    clock: Clock,
+    approach: Callable[[Array], Array | None],
 ) -> Array | None:
-    """Minimize Σ (y − z)² / weights over lower ≤ y ≤ upper and normals @ y ≤ limits.
-
-    Return None if no feasible point turns up.
-    """
+    """Apply `approach` until lower ≤ y ≤ upper and normals @ y ≤ limits, or else return None."""
     magnitudes = abs(normals)
     for _ in range(4):  # Each pass is exact only relative to the point it starts from.
         y = np.clip(z, lower, upper)
         if (normals @ y - limits <= ROUNDING * (magnitudes @ np.abs(y))).all():
             return y
-        nearest = _ascend(z, lower, upper, normals, limits, weights, clock)
+        nearest = approach(z)
         if nearest is None:
             return None
         z = nearest
-    return z
+    return z if (normals @ z - limits <= ADMITTED * (magnitudes @ (np.abs(z) + np.abs(y)))).all() else None
 
 
-def _ascend(
+def ascend(
     z: Array,
     lower: Array,
     upper: Array,
@@ -48,7 +47,7 @@ def _ascend(
     weights: Array,
     clock: Clock,
 ) -> Array | None:
-    """The bounds need no multipliers, since clipping minimizes over them exactly."""
+    """Minimize Σ (y − z)² / weights. The bounds need no multipliers, as clipping sees to them."""
 
     def slope(length: float, pushed: Array, push: Array, cost: float) -> float:
         return float((push / weights) @ np.clip(pushed - length * push, lower, upper)) - cost

@@ -1,6 +1,7 @@
 """Lays out residuals and nonlinear constraints as the one vector that the core models."""
 
 import hashlib
+from enum import StrEnum
 from functools import cached_property
 from typing import Any
 
@@ -9,9 +10,9 @@ from scipy.sparse import csr_array
 
 from genprox._core.base import NotFinite, Stop
 from genprox._core.evaluation import Merit, Oracle
-from genprox._core.terms import Loss, Terms, Violation
+from genprox._core.terms import Maximum, Terms, Violation
 from genprox._problem.constraints import has_nonlinear
-from genprox._problem.feasible_set import FeasibleSet
+from genprox._problem.feasible_set import MOST_DENSE_ROWS, FeasibleSet
 from genprox._problem.jacobians import Matrix, is_usable, stacked
 from genprox._problem.nonlinear import ConstraintVector
 from genprox._problem.parts import Parts, has_parts
@@ -31,33 +32,65 @@ class TooManyConstraints(ValueError):
     """More than the default method can hold."""
 
 
-class Layout:
-    """Summed losses come first, then the constraints, and then the losses that are a maximum.
+class Scheme(StrEnum):
+    """How the default method takes the known terms."""
 
-    Composites that are too large for the QP are in neither list, and remain black boxes.
+    DUAL = "dual"  # As rows of the QP, beside the cuts.
+    PRIMAL = "primal"  # In a sparse program, beside the cuts.
+    PROX_LINEAR = "prox-linear"  # In that program, and there are no cuts.
+
+
+class Layout:
+    """Summed losses come first, then the constraints, and then the maxima that the QP pools.
+
+    The scheme is the `saved` one of a state, if any. An earlier release's may have left composites
+    in neither list, as black boxes. The user `prefers_bundle` by setting any of its options.
     """
 
-    def __init__(self, parts: Parts | None, constraints: ConstraintVector | None, n: int) -> None:
-        self.parts, self.constraints, self.n = parts, constraints, n
-        self.summed: list[int] = []
-        self.pooled: list[int] = []
-        self.is_starting = True
+    def __init__(
+        self,
+        parts: Parts | None,
+        constraints: ConstraintVector | None,
+        region: FeasibleSet | None,
+        n: int,
+        saved: Scheme | None,
+        prefers_bundle: bool,
+    ) -> None:
+        self.parts, self.constraints, self.n, self.is_starting = parts, constraints, n, True
         if constraints is not None and not _fits(constraints.count, n, MOST_BINDING):
             raise TooManyConstraints(
                 f"the default method takes up to {min(MOST_BINDING, MOST_NUMBERS // n)} nonlinear "
                 f"constraints on {n} variables, and these are {constraints.count}. "
                 'Use method="multipliers".'
             )
-        if parts is not None and _fits(sum(parts.lengths.values()), n, MOST_KINKS):
-            self.summed = [k for k, c in parts.composites.items() if not c._is_pooled()]
-            self.pooled = [k for k, c in parts.composites.items() if c._is_pooled()][:MOST_KINKS]
+        lengths = parts.lengths if parts else {}
+        self.losses = {k: c._loss(lengths[k]) for k, c in parts.composites.items()} if parts else {}
+        maxima = [k for k, loss in self.losses.items() if isinstance(loss, Maximum)]
+        fits = _fits(sum(lengths.values()), n, MOST_KINKS)
+        self.scheme = saved or self._cheapest(region, fits and len(maxima) <= MOST_KINKS, prefers_bundle)
+        self.summed, self.pooled = list(self.losses), []
+        if self.scheme is Scheme.DUAL:
+            self.summed = [k for k in self.losses if fits and k not in maxima]
+            self.pooled = maxima[:MOST_KINKS] if fits else []
+        if parts is not None:
             parts.modelled = self.summed + self.pooled
         self.norm: Array | None = None
         if parts is not None and parts.norms:
             self.norm = np.sum([part._weights(parts.shape) for part in parts.norms.values()], 0)
 
+    def _cheapest(self, region: FeasibleSet | None, fits: bool, prefers_bundle: bool) -> Scheme:
+        """Among cuts, the QP's warm starts win for as long as it can hold the kinks."""
+        parts, rows = self.parts, min(region.matrix.shape) if region else 0
+        fits &= not any(loss.is_curved for loss in self.losses.values())
+        fits &= rows <= (MOST_KINKS if self.losses else MOST_DENSE_ROWS)
+        is_known = parts and len(parts.components) == len(parts.composites) + len(parts.norms)
+        if is_known and self.constraints is None and not (fits and prefers_bundle):
+            return Scheme.PROX_LINEAR
+        return Scheme.DUAL if fits else Scheme.PRIMAL
+
     def is_empty(self) -> bool:
-        return not (self.summed or self.pooled or self.constraints) and self.norm is None
+        has_terms = self.summed or self.pooled or self.constraints or self.norm is not None
+        return not has_terms and self.scheme is Scheme.DUAL
 
     def is_differenced(self) -> bool:
         return any(owner and owner.differenced for owner in (self.parts, self.constraints))
@@ -73,7 +106,8 @@ class Layout:
     def terms(self) -> Terms:
         limits = self.constraints
         violation = Violation(limits.lower, limits.upper) if limits else Violation([], [])
-        return Terms(self._losses(self.summed), violation, self._losses(self.pooled))
+        sums, maxima = ([self.losses[k] for k in ks] for ks in (self.summed, self.pooled))
+        return Terms(sums, violation, maxima)
 
     @cached_property
     def fingerprint(self) -> str:
@@ -85,6 +119,7 @@ class Layout:
         digest = hashlib.sha256(repr([self.summed, self.pooled, differenced]).encode())
         numbers = np.concatenate([terms.slopes, terms.limits, norm]) + 0.0
         digest.update(numbers.astype("<f8").tobytes())
+        digest.update(b"".join(loss.shape() for loss in self.losses.values()))
         return digest.hexdigest()[:16]
 
     def attach(self, oracle: Oracle, tol: float) -> None:
@@ -155,17 +190,17 @@ class Layout:
             if owner is not None:
                 owner.release()
 
-    def _losses(self, members: list[int]) -> list[Loss]:
-        parts = self.parts
-        return [parts.composites[k]._loss(parts.lengths[k]) for k in members] if parts else []
-
 
 def _fits(entries: int, n: int, most: int) -> bool:
     return min(entries, n) <= min(most, MOST_NUMBERS // n)
 
 
 def lay_out(
-    problem: Problem, region: FeasibleSet | None, lengths: dict[int, int] | None
+    problem: Problem,
+    region: FeasibleSet | None,
+    lengths: dict[int, int] | None,
+    scheme: Scheme | None,
+    prefers_bundle: bool,
 ) -> tuple[Problem, Layout]:
     """This calls the composites at the start, unless a saved state has given their `lengths`."""
     shape, fun = problem.start.shape, problem.fun
@@ -181,7 +216,9 @@ def lay_out(
             parts.lengths = lengths
         elif parts is not None and parts.composites:
             parts.measure(start)
-        return problem._replace(start=start), Layout(parts, constraints, x.size)
+        return problem._replace(start=start), Layout(
+            parts, constraints, region, x.size, scheme, prefers_bundle
+        )
 
     try:
         return start_inside(attempt, problem.start.ravel(), region)

@@ -6,9 +6,15 @@ from genprox._core.evaluation import Oracle
 from genprox._core.method import Relaxation, VariableMetric
 from genprox._core.metric import DenseMetric, LimitedMetric
 from genprox._core.model import Bundle, Kernel, Maxima, Metric
-from genprox._core.structured import Structured
-from genprox._core.subproblem import ConstrainedSubproblem, DualSubproblem, ExactSubproblem
+from genprox._core.structured import ProxLinear, Structured
+from genprox._core.subproblem import (
+    ConstrainedSubproblem,
+    DualSubproblem,
+    ExactSubproblem,
+    PrimalSubproblem,
+)
 from genprox._problem.oracles import Setting
+from genprox._problem.structure import Scheme
 from genprox._solvers.options import Options
 from genprox._solvers.sizes import Sizes
 
@@ -26,26 +32,33 @@ class Assembly(NamedTuple):
     def parts(self, learning: bool) -> tuple[Oracle, DualSubproblem, Relaxation]:
         """The leading arguments of every compiled method."""
         metric = self._learned_metric() if learning else Metric(self.setting.oracle.n)
-        subproblem = self._subproblem(metric, self.kernel, self.cuts)
+        subproblem = self._dual(self._bundle(metric, self.kernel, self.cuts))
         return self.setting.oracle, subproblem, Relaxation(self.options.relaxation)
 
     def default_method(self) -> VariableMetric:
         """On f alone, to test the stops of a method with a regularizer."""
-        subproblem = self._subproblem(self._learned_metric(), None, max(self.cuts, self.sizes.cuts))
-        return self._variable_metric(subproblem, Relaxation("auto"))
+        return self._variable_metric(None, max(self.cuts, self.sizes.cuts), Relaxation("auto"))
 
     def learning_method(self) -> VariableMetric:
-        return self._variable_metric(*self.parts(learning=True)[1:])
+        return self._variable_metric(self.kernel, self.cuts, Relaxation(self.options.relaxation))
 
     def _variable_metric(
-        self, subproblem: DualSubproblem, relaxation: Relaxation
+        self, kernel: Kernel | None, cuts: int, relaxation: Relaxation
     ) -> VariableMetric:
-        oracle = self.setting.oracle
+        oracle, layout = self.setting.oracle, self.setting.layout
+        scheme = Scheme.DUAL if layout is None else layout.scheme
+        metric = Metric(oracle.n) if scheme is Scheme.PROX_LINEAR else self._learned_metric()
+        bundle = self._bundle(metric, kernel, cuts)
         if oracle.merit is None:
-            return VariableMetric(oracle, subproblem, relaxation, self.dense_after)
-        maxima = Maxima(subproblem.bundle, oracle.merit.terms)
-        exact = ExactSubproblem(subproblem, maxima)
-        return Structured(oracle, exact, relaxation, self.dense_after, maxima)
+            return VariableMetric(oracle, self._dual(bundle), relaxation, self.dense_after)
+        maxima = Maxima(bundle, oracle.merit.terms)
+        if scheme is Scheme.DUAL:
+            exact = ExactSubproblem(self._dual(bundle), maxima)
+            return Structured(oracle, exact, relaxation, self.dense_after, maxima)
+        primal = PrimalSubproblem(maxima, layout is not None and layout.is_differenced())
+        if scheme is Scheme.PRIMAL:
+            return Structured(oracle, primal, relaxation, self.dense_after, maxima)
+        return ProxLinear(oracle, primal, relaxation, maxima)
 
     def _learned_metric(self) -> Metric:
         n, arena = self.setting.oracle.n, self.setting.oracle.arena
@@ -53,20 +66,22 @@ class Assembly(NamedTuple):
             return DenseMetric(n, arena)
         return LimitedMetric(n, self.sizes.memory, arena)
 
-    def _subproblem(self, metric: Metric, kernel: Kernel | None, cuts: int) -> DualSubproblem:
-        region, oracle, sizes = self.setting.region, self.setting.oracle, self.sizes
-        bundle = Bundle(
+    def _bundle(self, metric: Metric, kernel: Kernel | None, cuts: int) -> Bundle:
+        region, sizes = self.setting.region, self.sizes
+        return Bundle(
             metric,
             cuts + sizes.side_cuts,
             kernel,
-            oracle.groups,
+            self.setting.oracle.groups,
             None if region is None else region.compiled(),
             sizes.room,
             sizes.usual + sizes.side_cuts,
             sizes.maxima,
             sizes.exact_room,
         )
+
+    def _dual(self, bundle: Bundle) -> DualSubproblem:
         pivots = self.options.qp == "auto"
-        if region is None:
+        if self.setting.region is None:
             return DualSubproblem(bundle, pivots)
-        return ConstrainedSubproblem(bundle, pivots, sizes.bound_rows)
+        return ConstrainedSubproblem(bundle, pivots, self.sizes.bound_rows)

@@ -16,9 +16,9 @@ from genprox._problem import regularizers
 from genprox._problem.constraints import has_nonlinear
 from genprox._problem.feasible_set import FeasibleSet
 from genprox._problem.oracles import Setting, check_objective, is_differenced, make_oracle
-from genprox._problem.parts import count_inexact, has_norm, has_parts
-from genprox._problem.problem import Problem, read_start, restrict
-from genprox._problem.structure import Layout, lay_out
+from genprox._problem.parts import count_inexact, has_norm, has_parts, warn_of_lost_structure
+from genprox._problem.problem import Problem, has_many_rows, read_start, restrict
+from genprox._problem.structure import Layout, Scheme, lay_out
 from genprox._problem.sums import Sum
 from genprox._run.bundle_job import BundleJob
 from genprox._run.structured_job import StructuredJob
@@ -74,6 +74,10 @@ class BundleSolver(Solver):
         """Whether it takes nonlinear constraints, and models a Composite or an L1Norm exactly."""
         return False
 
+    def _prefers_bundle(self) -> bool:
+        """Whether an option is set that means nothing without cuts."""
+        return bool(self.bundle_size) or self.qp != "auto" or self._chosen_metric() != "auto"
+
     def _solve(self, problem: Problem) -> Result:
         is_nonlinear = bool(problem.constraints) and has_nonlinear(problem.constraints)
         uses_structure = self._uses_structure()
@@ -83,7 +87,11 @@ class BundleSolver(Solver):
                 'linear constraints only. For nonlinear ones, use method="multipliers", or the '
                 "default method without a regularizer or relaxation."
             )
-        is_structured = uses_structure and (is_nonlinear or has_parts(problem.fun))
+        is_structured = uses_structure and (
+            is_nonlinear or has_parts(problem.fun) or has_many_rows(problem)
+        )
+        if not uses_structure:
+            warn_of_lost_structure(problem.fun, f"{type(self).__name__} with this regularizer and relaxation cannot use it")
         needs_pins = is_structured and has_norm(problem.fun)
         given, layout, seed = self.warm_start, None, None
         state = given if given is None or isinstance(given, State) else State.load(given)
@@ -92,11 +100,14 @@ class BundleSolver(Solver):
             problem = problem._replace(start=read_start(state.x))
             seed, state = state._contents, None
         domain, clock = regularizers.get(self.regularizer).domain, Clock(self.maxtime)
-        problem, region = restrict(problem, domain, clock, needs_pins)
+        problem, region = restrict(problem, domain, clock, needs_pins, uses_structure)
         if is_structured:
             check_objective(problem)
             lengths = None if state is None else runs.residual_lengths(state._contents)
-            problem, layout = lay_out(problem, region, lengths)
+            scheme = None if state is None else runs.scheme(state._contents)
+            problem, layout = lay_out(problem, region, lengths, scheme, self._prefers_bundle())
+            if len(layout.summed + layout.pooled) < len(layout.losses):
+                warn_of_lost_structure(problem.fun, "the run that warm_start continues did without it. Start from state.x instead")
         assembly = self._assemble(problem, region, layout, state, clock)
         make_run, describe = partial(self._make_run, assembly), partial(self._describe, assembly)
         kind = BundleJob if assembly.setting.oracle.merit is None else StructuredJob
@@ -130,8 +141,9 @@ class BundleSolver(Solver):
             runs.check_match(state._contents, identity)
             needs = runs.needs(state._contents)
             dense, groups = needs.dense, needs.groups
-        plan = sizes.default_sizes(n, groups, dense, region)
-        plan = plan if known is None else sizes.with_terms(plan, known.terms, n)
+        is_dual = known is None or known.scheme is Scheme.DUAL
+        plan = sizes.default_sizes(n, groups, dense, region if is_dual else None)
+        plan = plan if known is None else sizes.with_terms(plan, known, n)
         plan = plan if needs is None else plan.holding(needs)
         cuts = int(self.bundle_size or plan.cuts)
         if self.bundle_size:
@@ -142,7 +154,7 @@ class BundleSolver(Solver):
         if known is not None:
             known.attach(oracle, self.tol)
         setting = Setting(problem.start, oracle, region, count, layout, count_inexact(problem.fun))
-        dense_after = math.inf if metric == "limited" else sizes.dense_after(n)
+        dense_after = math.inf if metric == "limited" else sizes.dense_after(n, is_dual)
         return Assembly(setting, plan, cuts, dense_after, kernel, self)
 
     def _make_run(self, assembly: Assembly, monitor: Monitor) -> Run:
@@ -176,6 +188,7 @@ class BundleSolver(Solver):
         return self._identity(start.shape, assembly.kernel, count, differenced, region) | {
             "structure": layout.fingerprint if layout and oracle.merit else None,
             "inexact": assembly.setting.inexact or None,
+            "scheme": str(layout.scheme if layout else Scheme.DUAL),
             "residuals": [list(pair) for pair in lengths.items()],
             "metric": "dense" if assembly.sizes.dense else "limited",
             "groups": oracle.groups,

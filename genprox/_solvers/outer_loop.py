@@ -13,6 +13,7 @@ from genprox._core.termination import Bound, Run
 from genprox._core.tuning import tuning
 from genprox._problem.constraints import Linear
 from genprox._problem.oracles import UNLIMITED, make_oracle
+from genprox._problem.parts import warn_of_lost_structure
 from genprox._problem.problem import Problem, restrict
 from genprox._run.job import Iterate, Job
 from genprox._run.progress import STEP_NAMES, Row
@@ -48,6 +49,7 @@ class OuterLoop(Job):
 
     def __init__(self, options: Options, problem: Problem) -> None:
         clock = Clock(options.maxtime)
+        warn_of_lost_structure(problem.fun, "only the default method can use it")
         problem, self.region = restrict(problem, (-math.inf, math.inf), clock)
         oracle = make_oracle(problem, self.region, options.maxfev, clock)
         super().__init__(problem.start.shape, oracle)

@@ -3,10 +3,9 @@
 import math
 from typing import NamedTuple
 
-from genprox._core.terms import Terms
 from genprox._core.tuning import tuning
 from genprox._problem.feasible_set import FeasibleSet
-from genprox._problem.structure import MOST_KINKS, Layout
+from genprox._problem.structure import MOST_KINKS, Layout, Scheme
 from genprox._storage.runs import Needs
 
 LARGEST_DENSE = 5000
@@ -44,13 +43,15 @@ class Sizes(NamedTuple):
 
 def starts_dense(n: int, layout: Layout | None) -> bool:
     """Known residuals have paid for a dense metric already, by their rows in the QP."""
-    has_residuals = layout is not None and (layout.summed or layout.pooled)
+    if layout is not None and layout.scheme is Scheme.PROX_LINEAR:
+        return False
+    has_residuals = layout is not None and layout.scheme is Scheme.DUAL and bool(layout.losses)
     return n <= (MOST_KINKS if has_residuals else tuning.dense_from_start)
 
 
-def dense_after(n: int) -> float:
+def dense_after(n: int, is_dual: bool) -> float:
     """The evaluations after which a run that began with the limited metric turns dense."""
-    return n * max(0.5, n / tuning.dense_cost) if n <= LARGEST_DENSE else math.inf
+    return n * max(0.5, n / tuning.dense_cost) if n <= (LARGEST_DENSE if is_dual else MOST_KINKS) else math.inf
 
 
 def default_groups(components: int, n: int, bundle_size: float | None) -> int:
@@ -83,8 +84,10 @@ def slots_for(count: int, n: int) -> int:
     return min(count, n + min(n, 100) + 20)
 
 
-def with_terms(plan: Sizes, terms: Terms, n: int) -> Sizes:
-    slots, constraints = slots_for(terms.separate, n), terms.separate - terms.first_constraint
+def with_terms(plan: Sizes, layout: Layout, n: int) -> Sizes:
+    terms = layout.terms
+    constraints = terms.separate - terms.first_constraint
+    slots = slots_for(terms.separate if layout.scheme is Scheme.DUAL else constraints, n)
     pieces = slots_for(2 * (terms.size - terms.separate), n) + 2 * terms.pools
     return plan._replace(
         maxima=2 + terms.pools + slots,

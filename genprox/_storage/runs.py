@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from genprox._core.evaluation import Oracle
 from genprox._core.termination import Run
+from genprox._problem.structure import Scheme
 from genprox._storage.contents import Contents, Reader, Writer, damaged
 
 MOST_UNSEEN = 10**8  # Residuals of composites that were black boxes, and so left no array.
@@ -77,6 +78,13 @@ def residual_lengths(contents: Contents) -> dict[int, int]:
     if sum(length for _, length in pairs) > max(0 if vector is None else vector.size, MOST_UNSEEN):
         raise damaged("number of residuals")
     return dict(pairs)
+
+
+def scheme(contents: Contents) -> Scheme:
+    saved = contents.problem.get("scheme", Scheme.DUAL)
+    if saved not in list(Scheme):
+        raise damaged("scheme")
+    return Scheme(saved)
 
 
 def restore(run: Run, contents: Contents) -> None:

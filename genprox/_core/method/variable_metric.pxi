@@ -273,6 +273,17 @@ cdef class VariableMetric(Method):
         """Magnitudes that are inversely proportional to the variables' units."""
         return &answer.subgradient[0]
 
+    cdef bint is_linear_to(self, Evaluation answer) noexcept:
+        """Whether the known vector has the same Jacobian there."""
+        return False
+
+    cdef int prepare_responses(self) except -1:
+        """Make sure that the subproblem's last solve was at this centre."""
+        return 0
+
+    cdef void subtract_own_curvature(self, const double* step, double* change) noexcept:
+        """What the last solve has added to that of the known losses, times this step."""
+
     cdef bint is_feasible(self) noexcept:
         return True
 

@@ -114,7 +114,7 @@ cdef class Structured(VariableMetric):
         cdef double size = max(fabs(self.centre.value), 1e5 * self.floor)
         self.subproblem.condition(tuning.row_energy * size / self.proximity.t)
         self.subproblem.negligible = tuning.negligible * self.floor
-        self.needs_steering = self.is_steered
+        self.needs_steering, self.bundle.least_length = self.is_steered, self.first_length
         return VariableMetric.find_direction(self)
 
     cdef int solve(self) except -1:
@@ -288,9 +288,10 @@ cdef class Structured(VariableMetric):
         cdef double total, factor
         for i in range(n):
             of_f[i] = fabs(reading.subgradient[i]) + self.bundle.pins.kink(i)
+        self.terms.steepness(self.centre.reading.vector, &self.maxima.work[0])
         for i in range(self.terms.size):
             if not self.terms.is_constraint(i):
-                reading.jacobian.add_magnitudes(i, self.terms.slopes[2 * i + 1], of_f)
+                reading.jacobian.add_magnitudes(i, self.maxima.work[i], of_f)
         copy(n, of_f, slopes)
         total = dot(n, of_f, units) or 1
         for i in range(self.terms.first_constraint, self.terms.separate):
@@ -333,7 +334,7 @@ cdef class Structured(VariableMetric):
         for i in range(0 if self.merit.norm is None else self.bundle.n):
             if self.bundle.pins.sides[i] == Pin.ZERO and self.centre.point[i] != 0:
                 return False
-        return True
+        return not self.step.leaves_to_land
 
     cdef bint may_overshoot(self, int j) noexcept:
         return self.locality.is_nonconvex or self.sides.may_overshoot(j)

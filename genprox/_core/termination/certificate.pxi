@@ -130,7 +130,7 @@ cdef class Certificate(Bound):
     cdef void read_multipliers(self, Bundle bundle) noexcept nogil:
         cdef int j, row
         for row in range(bundle.polyhedron.rows):
-            self.multipliers[row] = 0
+            self.multipliers[row] = 0 if bundle.magnitudes is None else bundle.row_multipliers[row]
         for j in range(bundle.cuts.size):
             row = (constraint(bundle, j) >> 1) - bundle.n
             if bundle.cuts.simplex[j] == CONE and row >= 0:
@@ -202,6 +202,23 @@ cdef double aggregate(Bundle bundle, const double* errors, double* p, double* si
                 and u * bundle.scaling.steepness(&bundle.cuts.subgradients[j, 0]) > least):
             error += u * max(bundle.cuts.errors[j], 0.0)
             add_row(bundle, j, p, sizes)
+    return error if bundle.magnitudes is None else error + add_primal_rows(bundle, p, sizes)
+
+
+cdef double add_primal_rows(Bundle bundle, double* p, double* sizes) noexcept nogil:
+    """Those that the primal subproblem keeps out of the bundle. Return their error."""
+    cdef int k, row
+    cdef double u, term, error = 0
+    axpy(bundle.n, 1, &bundle.magnitudes[0], sizes)
+    for row in range(bundle.row_multipliers.shape[0] - 1):
+        u = bundle.row_multipliers[row]
+        if u:
+            error += fabs(u) * bundle.polyhedron.slack(2 * (bundle.n + row) + (u > 0),
+                                                       &bundle.centre.point[0])
+            for k in range(bundle.polyhedron.starts[row], bundle.polyhedron.starts[row + 1]):
+                term = u * bundle.polyhedron.entries[k]
+                p[bundle.polyhedron.columns[k]] += term
+                sizes[bundle.polyhedron.columns[k]] += fabs(term)
     return error
 
 

@@ -196,7 +196,7 @@ cdef class Descent:
         return self.look_once_more() if verdict == Exit.NO_PROGRESS else verdict
 
     cdef int look_once_more(self) except -4:
-        if self.search_around(True) == MOVED:
+        if self.search_around(True, self.inspect()) == MOVED:
             return MOVED
         if exposes_rounding(self.method.trial, self.tolerance):
             self.method.find_direction()
@@ -238,12 +238,15 @@ cdef class Descent:
             return Exit.CONVERGED
         if self.opens_valleys():
             return GO_ON
-        verdict = diagnose(self.method, self.tolerance, Exit.CONVERGED)
+        cdef Inspection inspection = self.inspect()
+        verdict = Exit.CONVERGED
+        if inspection is None or not inspection.is_sound:
+            verdict = diagnose(self.method, self.tolerance, verdict)
         if verdict != Exit.CONVERGED:
             if self.tolerance.relax(method.bundle, verdict == Exit.NOISY):
                 return self.verify()
             return verdict
-        verdict = self.search_around(is_feasible)
+        verdict = self.search_around(is_feasible, inspection)
         if verdict != GO_ON:
             return verdict
         if (falls_in_second_run(method, self.tolerance, self.certificate, self.make_default)
@@ -270,7 +273,10 @@ cdef class Descent:
         self.reset()
         return True
 
-    cdef int search_around(self, bint is_feasible) except -4:
+    cdef Inspection inspect(self):
+        return Inspection(self.method, self.tolerance) if self.method.knows_all else None
+
+    cdef int search_around(self, bint is_feasible, Inspection inspection) except -4:
         """Along straight lines, and move to any lower point."""
         cdef VariableMetric method = self.method
         cdef int finding
@@ -278,7 +284,7 @@ cdef class Descent:
             return GO_ON
         method.soften(tuning.softness * self.tolerance.span * is_feasible, False)
         try:
-            finding = probe(method, self.tolerance, self.certificate, self.make_default)
+            finding = probe(method, self.tolerance, self.certificate, inspection, self.make_default)
             lower = to_array(self.best.point) if finding != Finding.NOTHING else None
         finally:
             method.soften(0, False)

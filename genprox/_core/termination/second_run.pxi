@@ -21,7 +21,7 @@ cdef enum Finding:
 
 
 cdef int probe(VariableMetric method, Tolerance tolerance, Certificate certificate,
-               make_default) except -1:
+               Inspection inspection, make_default) except -1:
     """The searches along straight lines."""
     cdef Saddles saddles
     cdef bint is_strict = certificate.is_strict(method.bundle, tolerance)
@@ -33,12 +33,15 @@ cdef int probe(VariableMetric method, Tolerance tolerance, Certificate certifica
                                  if tolerance.merit is None else method.centre.reading.value)
         if has_seen_lower(method, tolerance):
             return Finding.ELSEWHERE
-    if not (is_strict and method.trusts_cuts()) and follow_slopes(method.trial, tolerance, False):
+    if (not (is_strict and (method.trusts_cuts() or method.knows_all))
+            and follow_slopes(method.trial, tolerance, False)):
         is_far = method.centre.value - method.oracle.best.value > tuning.detour * tolerance.span
         return Finding.ELSEWHERE if is_far else Finding.LOWER
     if (method.is_wary and method.locality.is_nonconvex and not method.plateaus.has_pieces
             and falls_off_plateau(method, tolerance, make_default)):
         return Finding.ELSEWHERE
+    if inspection is not None:
+        return Finding.BEYOND if inspection.find_descent() else Finding.NOTHING
     saddles = Saddles(method.trial, tolerance)
     if saddles.find_descent() or saddles.is_flat and differences is not None and falls_far_along(
             saddles.direction, method, tolerance, make_default):

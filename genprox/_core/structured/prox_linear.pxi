@@ -1,0 +1,367 @@
+"""The default method where the whole objective is known losses. See docs/method.md."""
+
+import numpy as np
+
+from libc.math cimport INFINITY, exp, fabs, log, sqrt
+
+from genprox._core.base cimport StepKind, axpy, copy, dot, fill, scale, tuning, write_pattern
+from genprox._core.evaluation cimport Evaluation, Reading
+from genprox._core.method cimport WALLED, Method, VariableMetric
+from genprox._core.model cimport Attempt
+from genprox._core.subproblem cimport PrimalSubproblem
+
+cdef enum:
+    FITTINGS = 12
+    RETRY = -2
+
+import os
+cdef bint VERBOSE = bool(os.environ.get("T"))
+
+
+cdef class ProxLinear(Structured):
+    """Each step minimizes the losses of the linearized vector, as in the methods of Gauss and Newton
+    and of Levenberg and Marquardt. No cuts are needed.
+
+    t keeps the step near the `radius` of a trust region, in units that follow how fast each column
+    of the Jacobian changes. The last step `was_exact` if none did.
+    """
+
+    cdef PrimalSubproblem primal
+    cdef Secants secants
+    cdef double radius
+    cdef long long solved_at
+    cdef bint was_exact, is_affine
+    cdef double[::1] first_direction, changes
+
+    def __init__(self, oracle, PrimalSubproblem subproblem, relaxation, Maxima maxima):
+        Structured.__init__(self, oracle, subproblem, relaxation, INFINITY, maxima)
+        self.primal, self.secants, self.knows_all = subproblem, Secants(self.bundle), True
+        self.first_direction, self.changes = np.zeros((2, self.bundle.n))
+        self.is_smooth = True
+
+    cdef int start(self, const double* x0) except -1:
+        Structured.start(self, x0)
+        self.is_affine = False
+        return 0
+
+    cdef void choose_first_step(self, bint with_new_units) noexcept:
+        self.units.stop_sampling()
+        if with_new_units:
+            self.guess_units()
+        self.first_length = self.bundle.least_length = sqrt(self.bundle.n)
+        self.radius = self.first_share * tuning.first_radius * self.first_length
+        self.merit.set_least_sizes(self.first_length)
+        self.steering.variation = (self.first_length * self.objective_slope()
+                                   or fabs(self.centre.value) or 1)
+        self.correction.former, self.was_exact = None, False
+        self.secants.forget()
+        self.proximity.reset(self.radius ** 2 / (tuning.negligible * self.steering.variation))
+        self.restate()
+
+    cdef void guess_units(self) noexcept:
+        """A variable's size, as a nonlinear model seldom holds beyond that. One that is as good as
+        0 may do as much to f as the others do."""
+        cdef int i, n = self.bundle.n, count = 0
+        cdef const double* steepness = self.steepness_at(self.centre)
+        cdef double* x = &self.centre.point[0]
+        cdef double* units = &self.changes[0]
+        cdef double effect = 0, logs = 0
+        for i in range(n):
+            effect += (steepness[i] * x[i]) ** 2 / n
+        effect = sqrt(effect) or fabs(self.centre.value) / sqrt(n) or 1
+        for i in range(n):
+            units[i] = fabs(x[i])
+            if steepness[i] and steepness[i] * units[i] < tuning.tiny * effect:
+                units[i] = (tuning.tiny if x[i] else 1) * effect / steepness[i]
+            logs, count = logs + (units[i] and log(units[i])), count + (units[i] > 0)
+        for i in range(n):
+            units[i] = units[i] or exp(logs / max(count, 1))
+        self.bundle.set_units(units)
+
+    cdef int iterate(self) except -1:
+        cdef int kind = RETRY
+        if self.oracle.evaluations == self.oracle.failures + 1 and self.is_costly():
+            self.test_linearity()
+        if self.was_exact and self.has_arrived():
+            return StepKind.SETTLED
+        while kind == RETRY:
+            self.find_direction()
+            if self.step.decrease > self.floor * self.strictness or self.is_polishing:
+                kind = self.search()
+            else:
+                kind = StepKind.SETTLED
+        self.is_polishing = False
+        return kind
+
+    cdef bint is_costly(self) noexcept:
+        """Whether a solve is likely to take far longer than a call."""
+        return self.centre.reading.jacobian.entries.shape[0] + self.bundle.n > tuning.costly
+
+    cdef int test_linearity(self) except -1:
+        """One call then spares a linear fit all solves but one."""
+        cdef int i
+        cdef double* direction = &self.first_direction[0]
+        write_pattern(self.bundle.n, 0, 1, 1, direction)
+        for i in range(self.bundle.n):
+            direction[i] *= self.bundle.scaling.units[i]
+        if (self.trial.place(direction, tuning.probe) and self.trial.evaluate(direction)
+                and self.is_linear_to(self.trial.answer)):
+            self.is_affine, self.radius = True, self.radius * tuning.misjudged ** 2
+            self.proximity.reset(self.longest_t())
+        return 0
+
+    cdef bint has_arrived(self) noexcept:
+        """After an exact step, the last multipliers are as good as those of a new solve."""
+        cdef int j
+        self.was_exact = False
+        self.step.decrease = self.step.squared_norm = self.step.error = 0
+        self.step.leaves_to_land = False
+        for j in range(self.bundle.cuts.size):
+            self.step.decrease += self.bundle.cuts.weights[j] * self.bundle.cuts.errors[j]
+        return self.step.decrease <= tuning.retreat * self.floor
+
+    cdef double longest_t(self) noexcept:
+        """At which no certificate can feel the stabilizer."""
+        cdef int i
+        cdef double squared = 0
+        for i in range(self.bundle.n):
+            squared += max(self.bundle.scaling.reach(i, self.centre.point[i])
+                           / self.bundle.scaling.units[i], 1.0) ** 2
+        return squared * tuning.misjudged ** 2 / max(self.floor, 1e-200)
+
+    cdef int find_direction(self) except -1:
+        """If that predicts next to nothing, try the bare model, for the sake of its certificate."""
+        cdef double t, longest = self.longest_t()
+        self.subproblem.negligible = tuning.negligible * self.floor
+        self.subproblem.laxity = tuning.loose * (self.is_costly() and not self.is_affine)
+        self.use_secants(self.secants.is_trusted)
+        if self.proximity.lengthenings:
+            self.solve()
+            self.radius = max(self.radius, self.step_length())
+            return 0
+        self.fit_radius(longest)
+        if self.step.decrease > self.floor or self.is_polishing or (
+                self.proximity.t >= longest and self.primal.stiffness is None):
+            return 0
+        t = self.proximity.t
+        self.use_secants(False)
+        self.proximity.reset(longest)
+        self.solve()
+        if self.step.decrease > self.floor:
+            self.use_secants(self.secants.is_trusted)
+            self.proximity.reset(t)
+            self.solve()
+        return 0
+
+    cdef void use_secants(self, bint is_on) noexcept:
+        self.primal.stiffness = None
+        if is_on and self.secants.rank:
+            self.primal.stiffness = self.secants.rows[:self.secants.rank]
+
+    cdef double step_length(self) noexcept:
+        return self.bundle.scaling.length(&self.step.direction[0])
+
+    cdef int fit_radius(self, double longest) except -1:
+        """Search for t between `short` and `long`. The step grows more slowly than t does, and its
+        square is at most t times the decrease."""
+        cdef int _fitting
+        cdef double length, t = min(self.proximity.t, longest), short = 0, long = INFINITY
+        for _fitting in range(FITTINGS):
+            self.proximity.reset(t)
+            self.solve()
+            length = self.step_length()
+            if VERBOSE:
+                print(f"      t {t:.2e} of {longest:.1e} length {length:.2e} dec {self.step.decrease:.3e} it {self.primal.interior.iterations} gap {self.primal.interior.gap/self.floor:.1e}")
+            if length > tuning.leeway * self.radius:
+                long = t * self.radius / length
+                short = min(max(short, self.radius ** 2 / max(self.step.decrease, self.floor)), long)
+                t = sqrt(short * long)
+            elif (tuning.leeway * length < self.radius and t < longest
+                  and length * self.radius > tuning.loose * t * self.step.decrease):
+                short = t * self.radius / length
+                t = min(sqrt(short * long), short / tuning.loose, longest)
+            else:
+                break
+        return 0
+
+    cdef int search(self) except -1:
+        cdef double decrease = self.step.decrease, length = self.step_length()
+        cdef bint is_bent = decrease > self.floor and self.foresee(decrease, length)
+        cdef int attempt, _correction, corrections = 0
+        self.length = min(1.0, 2 * tuning.leeway * self.radius / self.step_length())
+        self.near_edge = <int>tuning.memory if self.trial.blocked else max(self.near_edge - 1, 0)
+        self.trial.blocked = self.has_edge_cut = False
+        attempt = self.find_finite_trial(decrease)
+        if attempt != Attempt.FINITE:
+            return StepKind.SETTLED
+        cdef double first_agreement = self.measure_agreement(decrease)
+        for corrections in range(tuning.corrections if self.length == 1 else 0):
+            if self.agreement > tuning.good or not self.try_correction(decrease, length):
+                break
+        if VERBOSE:
+            print(f"{self.oracle.calls} f {self.centre.value:.10g} dec {decrease:.2e} rho {first_agreement:.3f} {self.agreement:.3f} len {length:.2e} rad {self.radius:.2e} t {self.proximity.t:.1e} share {self.length} B {self.primal.stiffness is not None} F {is_bent} pol {self.is_polishing}", np.asarray(self.centre.point)[:6])
+        if self.is_wary and self.agreement > 0 and self.loses_variables():
+            return RETRY
+        self.observe(self.length * decrease)
+        self.learn_from_trial(first_agreement)
+        if self.agreement > tuning.negligible:
+            self.take_serious_step()
+            return StepKind.SERIOUS
+        if self.length * decrease < tuning.negligible * self.floor and not self.is_polishing:
+            return StepKind.SETTLED
+        return StepKind.NULL_STEP
+
+    cdef double measure_agreement(self, double decrease) noexcept:
+        self.agreement = self.trial.gain / max(self.length * decrease, 1e-300)
+        if self.is_polishing and decrease < tuning.negligible * self.floor and (
+                self.trial.gain > -tuning.negligible * self.floor):
+            self.agreement = min(max(self.agreement, 0.5), 2.0)
+        return self.agreement
+
+    cdef bint foresee(self, double decrease, double length) except -1:
+        return self.correction.foresee(&self.step.direction[0]) and self.bends(
+            tuning.fair * decrease, length)
+
+    cdef bint bends(self, double least, double length) except -1:
+        """Solve with the corrected vector. Keep that direction, and return True, if it predicts this
+        decrease, and differs from the present one by only a part of this length."""
+        cdef int n = self.bundle.n
+        cdef double* former = &self.first_direction[0]
+        cdef double decrease = self.step.decrease
+        copy(n, &self.step.direction[0], former)
+        try:
+            self.solve()
+        finally:
+            self.correction.withdraw()
+        copy(n, &self.step.direction[0], &self.changes[0])
+        axpy(n, -1, former, &self.changes[0])
+        if (self.step.decrease > least
+                and self.bundle.scaling.length(&self.changes[0]) < tuning.bent * length):
+            return True
+        copy(n, former, &self.step.direction[0])
+        self.step.decrease = decrease
+        return False
+
+    cdef bint try_correction(self, double decrease, double length) except -1:
+        """Return whether the trial has moved to a lower point."""
+        cdef Evaluation first = self.trial.answer
+        cdef double gain = self.trial.gain
+        if not (self.correction.observe(first.reading, &self.trial.step[0]) and self.bends(
+                max(gain, 0.0) + tuning.fair * decrease, length)):
+            return False
+        self.trial.set_aside()
+        if (self.trial.place(&self.step.direction[0], 1)
+                and self.trial.evaluate(&self.step.direction[0], decrease)
+                and self.trial.gain > gain):
+            self.measure_agreement(decrease)
+            return True
+        self.trial.take_back(&self.step.direction[0])
+        return False
+
+    cdef int learn_from_trial(self, double first_agreement) except -1:
+        cdef int n = self.bundle.n
+        cdef Reading here = self.centre.reading, there = self.trial.answer.reading
+        cdef double* step = &self.trial.step[0]
+        cdef double* change = &self.curvature.change[0]
+        cdef const double* slope = self.slope_at(self.centre)
+        cdef double length = self.bundle.scaling.length(step), former = self.radius
+        cdef double* multipliers = &self.maxima.multipliers[0]
+        self.secants.judge(step, dot(self.terms.size, multipliers, there.vector)
+                           - dot(self.terms.size, multipliers, here.vector) - dot(n, slope, step))
+        self.is_affine = self.is_linear_to(self.trial.answer) and self.agreement > tuning.exact
+        self.was_exact = self.is_affine and self.length == 1 and self.primal.interior.is_polished
+        if self.is_affine:
+            self.radius = max(self.radius, length * tuning.misjudged)
+        elif self.agreement < tuning.good or self.length < 1:
+            self.radius = length * (0.5 if self.agreement > 0 else tuning.shrinking)
+        elif self.agreement > 1 - tuning.good:
+            self.radius = max(self.radius, length * min(max(
+                sqrt(tuning.good / fabs(1 - first_agreement)), 2.0), 1 / tuning.retreat))
+        if 2 * length > former or self.radius < length or self.is_affine:
+            self.proximity.shorten((self.radius / length) ** 1.5)
+        if not self.is_affine:
+            self.follow_changes()
+        if self.agreement > tuning.negligible and not self.is_affine:
+            copy(n, self.slope_at(self.trial.answer), change)
+            axpy(n, -1, slope, change)
+            self.secants.add(step, change)
+        return 0
+
+    cdef bint is_linear_to(self, Evaluation answer) noexcept:
+        """Leaves how much each column of the Jacobian has changed on the way, in `changes`."""
+        cdef int i
+        cdef const double* steepness = self.steepness_at(self.centre)
+        fill(self.bundle.n, 0, &self.changes[0])
+        self.centre.reading.jacobian.add_changes(answer.reading.jacobian, &self.maxima.work[0],
+                                                 &self.changes[0])
+        for i in range(self.bundle.n):
+            if self.changes[i] > self.merit.slope_rounding * steepness[i]:
+                return False
+        return True
+
+    cdef void follow_changes(self) noexcept:
+        """Move the units half-way to those in which all columns change alike. So a variable in
+        which the model is linear comes to move freely. The last step keeps its length."""
+        cdef int i, n = self.bundle.n
+        cdef const double* steepness = self.steepness_at(self.centre)
+        cdef double* units = &self.bundle.scaling.units[0]
+        cdef double* step = &self.trial.step[0]
+        cdef double* changes = &self.changes[0]
+        cdef double bend = 0, rise = 0, mean = 0, logs = 0
+        cdef double length = self.bundle.scaling.length(step)
+        for i in range(n):
+            bend, rise = bend + (changes[i] * step[i]) ** 2, rise + (steepness[i] * step[i]) ** 2
+        for i in range(n):
+            changes[i] = units[i] * (changes[i] + tuning.tiny * steepness[i] * sqrt(bend / rise))
+            mean += changes[i] ** 2 / n
+        if not 0 < mean < INFINITY:
+            return
+        for i in range(n):
+            changes[i] = 1 / sqrt(0.5 + 0.5 * changes[i] ** 2 / mean) if steepness[i] else 1
+            logs += log(changes[i]) / n
+        scale(n, exp(-logs), changes)
+        self.bundle.scale_units(changes)
+        length = self.bundle.scaling.length(step) / length
+        self.radius *= length
+        self.proximity.shorten(length * length)
+
+    cdef int prepare_responses(self) except -1:
+        return self.find_direction() if self.solved_at != self.centre.reading.serial else 0
+
+    cdef int solve(self) except -1:
+        self.solved_at = self.centre.reading.serial
+        return Structured.solve(self)
+
+    cdef void subtract_own_curvature(self, const double* step, double* change) noexcept:
+        cdef int i, n = self.bundle.n
+        cdef double weight = max(1 / self.proximity.t - 1 / self.longest_t(), 0.0)
+        for i in range(n):
+            change[i] -= weight * step[i] / self.bundle.scaling.units[i] ** 2
+        for i in range(0 if self.primal.stiffness is None else self.primal.stiffness.shape[0]):
+            axpy(n, -dot(n, &self.primal.stiffness[i, 0], step), &self.primal.stiffness[i, 0],
+                 change)
+
+    cdef int restart(self, const double* slopes) except -1:
+        self.choose_first_step(True)
+        return 0
+
+    cdef bint open_valleys(self, const double* aggregate, const double* slopes) except -1:
+        return False
+
+    cdef int adopt(self, Method other) except -1:
+        Structured.adopt(self, other)
+        self.radius = max((<ProxLinear>other).radius, self.first_length)
+        self.bundle.least_length = self.first_length
+        return 0
+
+    def inherit_metric(self, store, double share):
+        """The units are all of it."""
+
+    def exchange(self, store):
+        Structured.exchange(self, store)
+        store.array("metric/diagonal", self.bundle.stabilizer.metric.diagonal, positive=True)
+        self.radius = store.number("method/trust_radius", self.radius, positive=True)
+        store = store.part("exact/method")
+        self.was_exact = store.count("was_exact", <int>self.was_exact, 1)
+        self.is_affine = store.count("is_affine", <int>self.is_affine, 1)
+        self.secants.exchange(store.part("secants"))
