@@ -87,34 +87,55 @@ cdef class Balls:
 
 
 @cython.final
+cdef class Scales:
+    cdef double[::1] steepness, typical
+    cdef double total, centre
+
+    cdef void guess(self, Program program, double negligible) noexcept
+    cdef void guess_losses(self, Program program) noexcept
+    cdef void guess_constraints(self, Program program) noexcept
+
+
+@cython.final
+cdef class Refinement:
+    cdef double[::1] weights, diagonal, miss
+    cdef double[:, ::1] steps, images
+    cdef int count
+
+    cdef int solve(self, System system, const double* right, double* out,
+                   double allowed) except -1
+    cdef void multiply(self, Program program, const double* vector, double* out) noexcept
+
+
+@cython.final
 cdef class Interior:
     cdef readonly Program program
     cdef Clock clock
     cdef System system, working
     cdef Sides sides
     cdef Balls balls
-    cdef double[::1] z, slopes, z_step, z_right, z_miss, best_z, curvatures, steepness, reach
-    cdef double[::1] u, r, residuals, u_step, u_right, u_miss, best_u, compliances, softened
-    cdef double[::1] floors, typical
+    cdef Scales scales
+    cdef Refinement refinement
+    cdef double[::1] point, z, u, best, step, right, residuals, diagonal, floors
+    cdef double[::1] r, compliances, firmness
     cdef unsigned char[::1] is_tight
     cdef double gap, products, bound, allowed
     cdef bint is_feasible, is_polished
-    cdef readonly int iterations, refinements
+    cdef readonly int iterations
 
     cdef int solve(self, double laxity, double negligible, double level) except -1
     cdef int respond(self, int n, double* slope) except -1
     cdef void propose(self, int j, double value) noexcept
     cdef void accept_proposals(self) noexcept
     cdef int make_room(self) except -1
-    cdef double guess_multipliers(self) noexcept
-    cdef int start(self, double negligible) except -1
+    cdef int fit_squares(self) except -1
+    cdef double first_centre(self) noexcept
     cdef void place(self, double centre) noexcept
     cdef int converge(self, double laxity, double negligible, double level) except -1
     cdef double measure(self) noexcept
     cdef double value_at(self, const double* z) noexcept
-    cdef int factor(self) except -1
+    cdef int factor(self, double centre) except -1
     cdef (double, double) aim(self, double centre, bint corrected, double allowed) except *
-    cdef int find_step(self, double allowed) except -1
     cdef void advance(self, double primal, double dual) noexcept
-    cdef void mark_kinks(self) noexcept
+    cdef void mark_tight(self) noexcept
     cdef void polish(self) noexcept

@@ -26,7 +26,7 @@ cdef class Jacobian:
 
 cdef class Loss:
     cdef int start, size
-    cdef readonly bint is_curved
+    cdef readonly bint is_curved, can_be_negative
     cdef double[::1] slopes, limits
 
     cdef double value(self, const double* r) noexcept nogil
@@ -55,6 +55,7 @@ cdef class Maximum(Loss):
 cdef class Terms:
     cdef list losses, sums, maxima
     cdef Violation constraints
+    cdef bint is_nonnegative
     cdef readonly int size, first_constraint, separate, pools
     cdef readonly double[::1] slopes, limits
 

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Sequence
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -115,19 +115,14 @@ class FeasibleSet:
         return np.split(multipliers, np.cumsum(self.sizes))[:-1]
 
     def _project(self, x: Array, lower: Array, upper: Array, weights: Array) -> Array | None:
-        if min(self.matrix.shape) > MOST_PROJECTED_ROWS:
-            approach = partial(self._sparse_projection, lower=lower, upper=upper, weights=weights)
-        else:
-            approach = partial(
-                ascend,
-                lower=lower,
-                upper=upper,
-                normals=self.normals,
-                limits=self.limits,
-                weights=weights,
-                clock=self.clock,
-            )
-        return project(x, lower, upper, self.normals, self.limits, approach)
+        """The dense method is exact even where rows nearly depend on one another."""
+        limits, size = (lower, upper, self.normals, self.limits), min(self.matrix.shape)
+        y = None
+        if size > MOST_PROJECTED_ROWS:
+            y = project(x, *limits, lambda z: self._sparse_projection(z, lower, upper, weights))
+        if y is None and size <= MOST_DENSE_ROWS:
+            y = project(x, *limits, lambda z: ascend(z, *limits, weights, self.clock))
+        return y
 
     @cached_property
     def _sparse_projection(self) -> SparseProjection:
@@ -146,8 +141,7 @@ class FeasibleSet:
             self.clock.check()
         if found.x is not None:
             y = self._project(units * found.x, lower, upper, self.even_weights)
-            if y is not None:
-                return y
+            return np.clip(units * found.x, lower, upper) if y is None else y
         raise ValueError(
             "the feasible set is empty: no point meets all the bounds and linear constraints"
             + ("" if np.isinf(self.domain).all() else " inside the regularizer's domain")

@@ -24,6 +24,7 @@ cdef class DenseSystem(System):
     """
 
     cdef int n, batch
+    cdef bint may_reflect
     cdef double[:, ::1] rows, constant
     cdef double[::1] diagonal, work
 
@@ -39,24 +40,31 @@ cdef class DenseSystem(System):
         return self.program.n == self.n
 
     cdef int load(self) except -1:
+        cdef int i, long_rows = 0
+        for i in range(self.program.m):
+            long_rows += is_long(self.program.length(i), self.n)
+        self.may_reflect = self.n <= ALWAYS_DENSE or 2 * long_rows > max(self.program.m, self.n)
         self.compliances = NULL
         return 0
 
     cdef int factor(self, const double* compliances, const double* curvatures) except -1:
         cdef int j
+        cdef double ridge = 0 if self.may_reflect else PIVOT_RIDGE
         cdef bint is_first = self.compliances == NULL
         self.compliances, self.curvatures = compliances, curvatures
         if is_first:
             self.constant[:, :] = 0
             self.add_rows(True, &self.constant[0, 0])
-        self.rows[:self.n] = self.constant
-        self.add_rows(False, &self.rows[0, 0])
-        for j in range(self.n):
-            self.rows[j, j] += curvatures[j]
-            self.diagonal[j] = self.rows[j, j]
-        if not patiently(self.is_factored, (<double>self.n) ** 3 / 3 / tuning.blas_speed,
-                         self.clock):
-            self.reflect_rows()
+        while ridge < 1:
+            self.rows[:self.n] = self.constant
+            self.add_rows(False, &self.rows[0, 0])
+            for j in range(self.n):
+                self.rows[j, j] = self.diagonal[j] = (1 + ridge) * (self.rows[j, j] + curvatures[j])
+            if patiently(self.is_factored, (<double>self.n) ** 3 / 3 / tuning.blas_speed, self.clock):
+                break
+            if self.may_reflect:
+                return self.reflect_rows()
+            ridge *= 100
         return 0
 
     def is_factored(self):
@@ -65,7 +73,7 @@ cdef class DenseSystem(System):
         with nogil:
             is_sound = cholesky(self.n, &self.rows[0, 0], self.n)
             for j in range(self.n):
-                is_sound &= self.rows[j, j] ** 2 > LOST * self.diagonal[j]
+                is_sound &= self.rows[j, j] ** 2 > LOST * self.may_reflect * self.diagonal[j]
         return is_sound
 
     cdef int add_rows(self, bint squares, double* matrix) except -1:

@@ -12,8 +12,6 @@ from libc.string cimport memcmp
 
 from genprox._core.base cimport Clock, tuning
 
-cdef double PIVOT_RIDGE = 2e-15  # Of the diagonal: more than rounding can take from a pivot.
-
 cdef enum:
     LONGEST_FOLDED = 30  # A row's entries. Beyond, the ordering may well do better.
 

@@ -9,6 +9,7 @@ from genprox._core.base cimport Clock, tuning
 
 cdef double UNINTERRUPTED = 2e9  # Multiplications in one call of a library: about a second.
 cdef double SECONDS_BETWEEN_CHECKS = 0.05
+cdef double PIVOT_RIDGE = 2e-15  # Of the diagonal: more than rounding can take from a pivot.
 cdef double ASSUMED_MEMORY = 16e9
 
 cdef enum:

@@ -30,7 +30,7 @@ cdef class ProxLinear(Structured):
     cdef Secants secants
     cdef double radius
     cdef long long solved_at
-    cdef bint was_exact, is_affine
+    cdef bint was_exact, is_affine, has_polished
     cdef double[::1] first_direction, changes
 
     def __init__(self, oracle, PrimalSubproblem subproblem, relaxation, Maxima maxima):
@@ -39,13 +39,9 @@ cdef class ProxLinear(Structured):
         self.first_direction, self.changes = np.zeros((2, self.bundle.n))
         self.is_smooth = True
 
-    cdef int start(self, const double* x0) except -1:
-        Structured.start(self, x0)
-        self.is_affine = False
-        return 0
-
     cdef void choose_first_step(self, bint with_new_units) noexcept:
         self.units.stop_sampling()
+        self.is_affine = False
         if with_new_units:
             self.guess_units()
         self.first_length = self.bundle.least_length = sqrt(self.bundle.n)
@@ -65,13 +61,16 @@ cdef class ProxLinear(Structured):
         cdef const double* steepness = self.steepness_at(self.centre)
         cdef double* x = &self.centre.point[0]
         cdef double* units = &self.changes[0]
-        cdef double effect = 0, logs = 0
+        cdef double whole, effect = 0, logs = 0
         for i in range(n):
             effect += (steepness[i] * x[i]) ** 2 / n
-        effect = sqrt(effect) or fabs(self.centre.value) / sqrt(n) or 1
+        whole = fabs(self.centre.value) / sqrt(n) or sqrt(effect) or 1
+        effect = max(sqrt(effect), tuning.tiny ** 2 * whole) if effect else whole
         for i in range(n):
             units[i] = fabs(x[i])
-            if steepness[i] and steepness[i] * units[i] < tuning.tiny * effect:
+            if steepness[i] and self.is_affine:
+                units[i] = whole / steepness[i]
+            elif steepness[i] and steepness[i] * units[i] < tuning.tiny * effect:
                 units[i] = (tuning.tiny if x[i] else 1) * effect / steepness[i]
             logs, count = logs + (units[i] and log(units[i])), count + (units[i] > 0)
         for i in range(n):
@@ -82,7 +81,7 @@ cdef class ProxLinear(Structured):
         cdef int kind = RETRY
         if self.oracle.evaluations == self.oracle.failures + 1 and self.is_costly():
             self.test_linearity()
-        if self.was_exact and self.has_arrived():
+        if self.is_at_zero() or self.was_exact and self.has_arrived() or self.is_spent():
             return StepKind.SETTLED
         while kind == RETRY:
             self.find_direction()
@@ -90,6 +89,8 @@ cdef class ProxLinear(Structured):
                 kind = self.search()
             else:
                 kind = StepKind.SETTLED
+        if kind != StepKind.SETTLED:
+            self.has_polished = self.is_polishing and self.step.decrease <= self.floor
         self.is_polishing = False
         return kind
 
@@ -106,9 +107,14 @@ cdef class ProxLinear(Structured):
             direction[i] *= self.bundle.scaling.units[i]
         if (self.trial.place(direction, tuning.probe) and self.trial.evaluate(direction)
                 and self.is_linear_to(self.trial.answer)):
-            self.is_affine, self.radius = True, self.radius * tuning.misjudged ** 2
-            self.proximity.reset(self.longest_t())
+            self.trust_linearity()
         return 0
+
+    cdef void trust_linearity(self) noexcept:
+        self.is_affine = True
+        self.guess_units()
+        self.radius = self.first_length * tuning.misjudged ** 2
+        self.proximity.reset(self.longest_t())
 
     cdef bint has_arrived(self) noexcept:
         """After an exact step, the last multipliers are as good as those of a new solve."""
@@ -120,14 +126,34 @@ cdef class ProxLinear(Structured):
             self.step.decrease += self.bundle.cuts.weights[j] * self.bundle.cuts.errors[j]
         return self.step.decrease <= tuning.retreat * self.floor
 
+    cdef bint is_at_zero(self) noexcept:
+        """Then losses that are never negative need no multipliers for a certificate."""
+        if not (self.terms.is_nonnegative and self.centre.value <= self.floor
+                and (self.merit.norm is None or self.centre.value == 0)):
+            return False
+        self.primal.forget_multipliers()
+        self.step.decrease, self.step.leaves_to_land = self.centre.value, False
+        return True
+
+    cdef bint is_spent(self) noexcept:
+        """Whether a linear fit has been polished, and solved again since."""
+        if not (self.is_affine and self.has_polished and self.solved_at == self.centre.reading.serial
+                and self.step.decrease <= self.floor):
+            return False
+        self.is_polishing = False
+        return True
+
     cdef double longest_t(self) noexcept:
         """At which no certificate can feel the stabilizer."""
+        return (self.reach() * tuning.misjudged) ** 2 / max(self.floor, 1e-200)
+
+    cdef double reach(self) noexcept:
         cdef int i
         cdef double squared = 0
         for i in range(self.bundle.n):
             squared += max(self.bundle.scaling.reach(i, self.centre.point[i])
                            / self.bundle.scaling.units[i], 1.0) ** 2
-        return squared * tuning.misjudged ** 2 / max(self.floor, 1e-200)
+        return sqrt(squared)
 
     cdef int find_direction(self) except -1:
         """If that predicts next to nothing, try the bare model, for the sake of its certificate."""
@@ -141,7 +167,8 @@ cdef class ProxLinear(Structured):
             return 0
         self.fit_radius(longest)
         if self.step.decrease > self.floor or self.is_polishing or (
-                self.proximity.t >= longest and self.primal.stiffness is None):
+                self.primal.stiffness is None
+                and self.proximity.t >= tuning.loose * longest * min(self.step_length() / self.reach(), 1.0)):
             return 0
         t = self.proximity.t
         self.use_secants(False)
@@ -268,20 +295,24 @@ cdef class ProxLinear(Structured):
         cdef double* multipliers = &self.maxima.multipliers[0]
         self.secants.judge(step, dot(self.terms.size, multipliers, there.vector)
                            - dot(self.terms.size, multipliers, here.vector) - dot(n, slope, step))
-        self.is_affine = self.is_linear_to(self.trial.answer) and self.agreement > tuning.exact
-        self.was_exact = self.is_affine and self.length == 1 and self.primal.interior.is_polished
-        if self.is_affine:
+        cdef bint is_affine = self.is_linear_to(self.trial.answer) and self.agreement > tuning.good
+        self.was_exact = is_affine and self.length == 1 and self.primal.interior.is_polished
+        if is_affine:
             self.radius = max(self.radius, length * tuning.misjudged)
-        elif self.agreement < tuning.good or self.length < 1:
+            if not self.is_affine:
+                self.trust_linearity()
+            self.proximity.reset(self.longest_t())
+            return 0
+        self.is_affine = False
+        if self.agreement < tuning.good or self.length < 1:
             self.radius = length * (0.5 if self.agreement > 0 else tuning.shrinking)
         elif self.agreement > 1 - tuning.good:
             self.radius = max(self.radius, length * min(max(
                 sqrt(tuning.good / fabs(1 - first_agreement)), 2.0), 1 / tuning.retreat))
-        if 2 * length > former or self.radius < length or self.is_affine:
+        if 2 * length > former or self.radius < length:
             self.proximity.shorten((self.radius / length) ** 1.5)
-        if not self.is_affine:
-            self.follow_changes()
-        if self.agreement > tuning.negligible and not self.is_affine:
+        self.follow_changes()
+        if self.agreement > tuning.negligible:
             copy(n, self.slope_at(self.trial.answer), change)
             axpy(n, -1, slope, change)
             self.secants.add(step, change)
@@ -342,7 +373,8 @@ cdef class ProxLinear(Structured):
                  change)
 
     cdef int restart(self, const double* slopes) except -1:
-        self.choose_first_step(True)
+        if not self.is_affine:
+            self.choose_first_step(True)
         return 0
 
     cdef bint open_valleys(self, const double* aggregate, const double* slopes) except -1:
@@ -364,4 +396,5 @@ cdef class ProxLinear(Structured):
         store = store.part("exact/method")
         self.was_exact = store.count("was_exact", <int>self.was_exact, 1)
         self.is_affine = store.count("is_affine", <int>self.is_affine, 1)
+        self.has_polished = store.count("has_polished", <int>self.has_polished, 1)
         self.secants.exchange(store.part("secants"))

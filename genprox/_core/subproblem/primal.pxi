@@ -120,7 +120,7 @@ cdef class PrimalSubproblem(Subproblem):
         copy(self.terms.size, &self.found[0], &maxima.multipliers[0])
         copy(self.first_cut - self.first_row, &self.found[self.first_row],
              &self.bundle.row_multipliers[0])
-        copy(self.bundle.n, &self.interior.steepness[0], &self.bundle.magnitudes[0])
+        copy(self.bundle.n, &self.interior.scales.steepness[0], &self.bundle.magnitudes[0])
         for i in range(self.bundle.n):
             if self.bundle.pins.kink(i):
                 self.bundle.pins.signs[i] = self.found[self.first_norm + i] / self.bundle.pins.kink(i)
@@ -134,6 +134,19 @@ cdef class PrimalSubproblem(Subproblem):
             elif self.cuts.kinds[j] == Row.EXACT:
                 maxima.write(j)
         maxima.update()
+
+    cdef void forget_multipliers(self) noexcept:
+        cdef int j
+        self.maxima.multipliers[:] = 0
+        self.bundle.row_multipliers[:] = 0
+        if self.bundle.pins.norm is not None:
+            self.bundle.pins.signs[:] = 0
+        for j in range(self.cuts.size):
+            self.cuts.weights[j] = 0
+            if self.cuts.kinds[j] == Row.EXACT:
+                self.maxima.write(j)
+        self.normalize()
+        self.maxima.update()
 
     cdef void normalize(self) noexcept:
         """A simplex without any weight gives it to its first row."""

@@ -105,7 +105,7 @@ cdef class Descent:
     cdef bint starts_too_small(self) except -1:
         """A weak penalty would let the probes run off, so constraints rule them out."""
         return (self.method.oracle.evaluations == self.method.oracle.failures + 1
-                and not self.tolerance.starts_near
+                and not (self.tolerance.starts_near or self.method.knows_all)
                 and (self.merit is None or not self.merit.terms.constraints.size)
                 and follow_slopes(self.method.trial, self.tolerance, True))
 

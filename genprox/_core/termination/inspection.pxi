@@ -33,6 +33,9 @@ cdef class Inspection:
         self.tolerance = tolerance
         self.direction, self.change, self.sizes, self.step = np.zeros((4, self.bundle.n))
         cdef int i
+        self.is_sound = tolerance.merit.terms.is_nonnegative and method.centre.value <= tolerance.aim
+        if self.is_sound:  # Nothing can be lower, whatever the Jacobian.
+            return
         write_pattern(self.bundle.n, 0, 1, 1, &self.direction[0])
         for i in range(self.bundle.n):
             self.sizes[i] = tolerance.size(self.bundle, i)

@@ -113,6 +113,7 @@ cdef class Maximum(Loss):
     def __init__(self, weights, bint is_symmetric):
         Loss.__init__(self, -weights if is_symmetric else -1.0, weights,
                       0.0 if is_symmetric else -INFINITY)
+        self.can_be_negative = not is_symmetric
 
     cdef int top_piece(self, const double* r) noexcept nogil:
         cdef int p, top = 1

@@ -18,6 +18,7 @@ cdef class Terms:
         cdef Loss loss
         self.constraints, self.maxima, self.pools = constraints, maxima, len(maxima)
         self.sums, self.losses = sums, sums + maxima
+        self.is_nonnegative = not any([loss.can_be_negative for loss in self.losses])
         everything = [*sums, constraints, *maxima]
         self.slopes = np.concatenate([loss.slopes for loss in everything])
         self.limits = np.concatenate([loss.limits for loss in everything])
