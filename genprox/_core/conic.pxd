@@ -118,8 +118,8 @@ cdef class Interior:
     cdef Refinement refinement
     cdef double[::1] point, z, u, best, step, right, residuals, diagonal, floors
     cdef double[::1] r, compliances, firmness
-    cdef unsigned char[::1] is_tight
-    cdef double gap, products, bound, allowed
+    cdef unsigned char[::1] is_tight, is_pinned
+    cdef double softness, gap, products, bound, allowed
     cdef bint is_feasible, is_polished
     cdef readonly int iterations
 
@@ -137,5 +137,7 @@ cdef class Interior:
     cdef int factor(self, double centre) except -1
     cdef (double, double) aim(self, double centre, bint corrected, double allowed) except *
     cdef void advance(self, double primal, double dual) noexcept
+    cdef void balance(self, double allowed) noexcept
+    cdef int settle(self) except -1
     cdef void mark_tight(self) noexcept
     cdef void polish(self) noexcept

@@ -53,5 +53,5 @@ cdef class PrimalSubproblem(Subproblem):
     cdef int write_simplex(self, Program program, int k) except -1
     cdef void read_multipliers(self) noexcept
     cdef void forget_multipliers(self) noexcept
-    cdef void read_direction(self) noexcept
+    cdef int read_direction(self) except -1
     cdef int report(self, double t) except -1

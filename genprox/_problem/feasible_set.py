@@ -18,7 +18,7 @@ from genprox._problem.projection import ascend, project
 from genprox._types import Array
 
 MOST_DENSE_ROWS = 3000  # That the QP can hold.
-MOST_PROJECTED_ROWS = 400  # By a dense method.
+MOST_PROJECTED_ROWS = 100  # By a dense method.
 DRIFT = 1e-8  # More than rounding lets a whole run stray from a row.
 LEAST_SECONDS = 0.05  # A small problem finds its start under any time limit.
 START_MARGIN = 1e-6  # Projection keeps this share of the start's distance from the domain's edge.

@@ -14,13 +14,14 @@ cdef double EQUALITY_SLACK = float(os.environ.get("ES", 1e-10))
 cdef double LEAST_COMPLIANCE = float(os.environ.get("LC", 1e-14))
 cdef double LEAST_CURVATURE = float(os.environ.get("LH", 1e-14))
 cdef double SPLIT = float(os.environ.get("SP", 0))
-cdef double D2 = float(os.environ.get("D2", 1e-2))
+cdef double D2 = float(os.environ.get("D2", 1e-6))
 cdef double KEEP = float(os.environ.get("KEEP", .99))
 cdef double SLOPE_ROUNDING = 1e-14
 
 cdef enum:
     MOST_ITERATIONS = 200
     IDLE_ITERATIONS = 5
+    SETTLINGS = 4
 
 
 @cython.final
@@ -52,6 +53,7 @@ cdef class Interior:
         self.place(self.first_centre())
         self.converge(laxity, negligible, level)
         self.system = self.working
+        self.is_pinned[:] = False
         return 0
 
     cdef int respond(self, int n, double* slope) except -1:
@@ -63,7 +65,7 @@ cdef class Interior:
         return 0
 
     cdef void propose(self, int j, double value) noexcept:
-        self.best[j] = value
+        self.best[j], self.is_pinned[j] = value, True
 
     cdef void accept_proposals(self) noexcept:
         """All of them if they do no harm together, and else those that cannot do any alone."""
@@ -74,6 +76,8 @@ cdef class Interior:
             if is_harmless or (fabs(self.best[j] - self.z[j]) * self.scales.steepness[j]
                                <= self.allowed):
                 self.z[j] = self.best[j]
+            else:
+                self.is_pinned[j] = False
 
     cdef int make_room(self) except -1:
         cdef int n = self.program.n, m = self.program.m
@@ -86,6 +90,7 @@ cdef class Interior:
         self.z, self.u = self.point[:n], self.point[n:]
         self.r, self.compliances, self.firmness = np.zeros(m + 1), np.zeros(m + 1), np.zeros(n)
         self.is_tight, self.sides = np.zeros(m + 1, np.uint8), Sides(2 * m + 1)
+        self.is_pinned = np.zeros(n, np.uint8)
         self.balls = Balls(self.program.groups, m * (self.program.groups > 0))
         self.scales, self.refinement = Scales(n, m + 1), Refinement(n + m)
         return 0
@@ -117,8 +122,8 @@ cdef class Interior:
             for k in range(program.starts[i], program.starts[i + 1]):
                 self.firmness[program.columns[k]] += (
                     program.entries[k] ** 2 / (self.compliances[i] or natural))
-            self.floors[n + i] = natural * (EQUALITY_SLACK if is_equality(term) else
-                                            LEAST_COMPLIANCE * (term.compliance == 0))
+            self.floors[n + i] = natural * (term.compliance == 0)
+        self.softness = LEAST_COMPLIANCE
         self.factor(0)
         self.refinement.solve(self.working, &self.right[0], &self.point[0], INFINITY)
         for j in range(n):
@@ -166,10 +171,13 @@ cdef class Interior:
 
     cdef int converge(self, double laxity, double negligible, double level) except -1:
         cdef int idle = 0, pairs = self.sides.count + self.balls.count
-        cdef double gap, share, primal, dual, enough, base = self.value_at(NULL)
+        cdef double allowed, centre, gap, products, share, primal, dual, enough, base = self.value_at(NULL)
         self.gap, self.allowed, self.is_polished = INFINITY, negligible, False
         for self.iterations in range(MOST_ITERATIONS):
+            products = self.products
             gap, idle = self.measure(), idle + 1
+            if self.products < 0.99 * products and self.products > tuning.negligible * gap:
+                idle = 0
             if level:
                 self.allowed = negligible * min(max(fabs(level + self.bound - base) / level,
                                                     tuning.fine), 1.0)
@@ -177,7 +185,7 @@ cdef class Interior:
             if VERBOSE:
                 print(f"{self.iterations:3} gap {gap:.1e} prod {self.products:.1e} feas {self.is_feasible} bound {base-self.bound:.6e} enough {enough:.1e} refs {self.refinement.count} a {primal:.3f} {dual:.3f}")
             if gap < self.gap or self.iterations == 0:
-                idle, self.gap = idle * (gap > 0.99 * self.gap), gap
+                idle, self.gap = idle * (gap > 0.5 * self.gap), gap
                 self.best[:] = self.point
             if not isfinite(gap) or gap <= enough > self.allowed / tuning.loose and self.is_feasible:
                 break
@@ -188,15 +196,17 @@ cdef class Interior:
                 self.factor(self.products / pairs)
             primal, dual = self.aim(0, False, INFINITY if pairs and gap > enough
                                     else tuning.loose * enough)
-            if pairs and (gap <= enough and self.is_feasible or idle > IDLE_ITERATIONS * (
-                    1 if gap > 10 * self.products or gap <= enough else 4)):
+            if pairs and (gap <= enough and self.is_feasible or idle > (
+                    IDLE_ITERATIONS if self.products > tuning.negligible * gap else 1)):
                 self.polish()
                 break
             if pairs:
                 share = min((self.sides.products_after(primal, dual)
                              + self.balls.products_after(primal, dual)) / self.products, 1.0)
-                primal, dual = self.aim(share ** 3 * self.products / pairs, True,
-                                        tuning.loose * max(share * self.products, enough))
+                allowed = tuning.loose * max(share * self.products, enough)
+                centre = share ** 3 * self.products / pairs
+                primal, dual = self.aim(centre, True, allowed)
+                self.balance(allowed)
             self.advance(primal, dual)
         self.point[:] = self.best
         return 0
@@ -287,7 +297,8 @@ cdef class Interior:
             self.diagonal[i] = max(true[i], LEAST_CURVATURE * self.firmness[i]) or 1
         for i in range(self.program.m):
             true[n + i] = -self.compliances[i]
-            self.diagonal[n + i] = self.compliances[i] + self.floors[n + i]
+            self.diagonal[n + i] = self.compliances[i] + self.floors[n + i] * max(
+                self.softness, EQUALITY_SLACK * is_equality(&self.program.terms[i]))
         return self.working.factor(&self.diagonal[n], &self.diagonal[0])
 
     cdef (double, double) aim(self, double centre, bint corrected, double allowed) except *:
@@ -305,6 +316,52 @@ cdef class Interior:
         if not SPLIT:
             primal = dual = max(primal, dual)
         return keep / max(primal, keep), keep / max(dual, keep)
+
+    cdef void balance(self, double allowed) noexcept:
+        """Rows that are too stiff drown the other variables' curvature in rounding, so that the
+        slopes miss. Rows that the factor takes for too soft miss themselves."""
+        cdef int i, n = self.program.n
+        cdef double slopes = 0, rows = 0, stiffest = INFINITY
+        for i in range(n):
+            slopes += max(fabs(self.refinement.miss[i]) - SLOPE_ROUNDING
+                          * self.refinement.weights[i] * self.scales.steepness[i], 0.0)
+        for i in range(n, n + self.program.m):
+            rows += fabs(self.refinement.miss[i])
+            if self.floors[i]:
+                stiffest = min(stiffest, self.diagonal[i] / self.floors[i])
+        if slopes > max(allowed, 10 * rows) and stiffest < 1:
+            self.softness = 10 * stiffest
+        elif rows > max(allowed, 10 * slopes):
+            self.softness = max(self.softness / 10, LEAST_COMPLIANCE)
+
+    cdef int settle(self) except -1:
+        """Undo what rounding and the proposals have done to the constraints that are tight."""
+        cdef Program program = self.program
+        cdef int i, j, _round, n = program.n
+        cdef Term* term
+        cdef double miss, last = INFINITY
+        cdef double* rows = &self.step[n]
+        for _round in range(SETTLINGS if self.is_polished else 0):
+            program.times(&self.z[0], rows)
+            miss = 0
+            for i in range(program.m):
+                term = &program.terms[i]
+                rows[i] += term.offset
+                if not (is_hard(term) and term.typical == 0 and (self.is_tight[i] or rows[i] > 0)):
+                    rows[i] = 0
+                miss += self.scales.typical[i] * fabs(rows[i])
+            if not miss < last:
+                copy(n, &self.right[0], &self.z[0])
+            if not 0 < miss < 0.1 * last:
+                break
+            last = miss
+            copy(n, &self.z[0], &self.right[0])
+            fill(n, 0, &self.step[0])
+            self.working.solve(&self.step[0], rows)
+            for j in range(n):
+                if program.variables[j].reach and not self.is_pinned[j]:
+                    self.z[j] -= self.step[j]
+        return 0
 
     cdef void advance(self, double primal, double dual) noexcept:
         cdef int j

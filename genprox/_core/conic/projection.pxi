@@ -34,6 +34,12 @@ cdef class SparseProjection:
             program.add_variable(0, units[j] ** -2, distance * units[j])
         self.write(below, above, np.concatenate([lower == upper, self.row_lower == self.row_upper]))
         self.interior.solve(0, NEAREST * distance * distance, 0)
+        for i in range(program.m if self.interior.is_polished else 0):
+            j = program.terms[i].source
+            if j < program.n and self.interior.is_tight[i]:
+                self.interior.z[j] = -program.terms[i].offset * program.terms[i].factor
+                self.interior.is_pinned[j] = True
+        self.interior.settle()
         y = z + self.interior.z[:z.size]
         for i in range(program.m if self.interior.is_polished else 0):
             j = program.terms[i].source

@@ -75,7 +75,21 @@ cdef class ProxLinear(Structured):
             logs, count = logs + (units[i] and log(units[i])), count + (units[i] > 0)
         for i in range(n):
             units[i] = units[i] or exp(logs / max(count, 1))
+        if self.bundle.polyhedron is not None:
+            self.spread_units(steepness, units)
         self.bundle.set_units(units)
+
+    cdef void spread_units(self, const double* steepness, double* units) noexcept:
+        """A variable that only linear constraints feel must keep up with the others in them."""
+        cdef int i, count = 0
+        cdef const double* even = &self.bundle.polyhedron.units[0]
+        cdef double total = 0
+        for i in range(self.bundle.n):
+            if even[i]:
+                total, count = total + units[i] / even[i], count + 1
+        for i in range(self.bundle.n if count else 0):
+            if steepness[i] == 0:
+                units[i] = max(units[i], even[i] * total / count)
 
     cdef int iterate(self) except -1:
         cdef int kind = RETRY

@@ -162,7 +162,7 @@ cdef class PrimalSubproblem(Subproblem):
                 self.cuts.weights[j] = sums[k] = 1
             self.cuts.weights[j] /= sums[k] or 1
 
-    cdef void read_direction(self) noexcept:
+    cdef int read_direction(self) except -1:
         """An interior point only comes near its kinks and bounds, and users expect them exactly."""
         cdef Program program = self.interior.program
         cdef int i, j
@@ -179,10 +179,13 @@ cdef class PrimalSubproblem(Subproblem):
                 move = -x[j]
             self.interior.propose(j, move)
         self.interior.accept_proposals()
+        if self.first_cut > self.first_row:
+            self.interior.settle()
         for j in range(self.bundle.n):
             self.step.direction[j] = z[j]
             self.step.leaves_to_land |= z[j] != 0 and (x[j] + z[j] == 0 or (
                 self.polyhedron is not None and self.polyhedron.is_on_bound(j, x[j], x[j] + z[j])))
+        return 0
 
     cdef int report(self, double t) except -1:
         """From the model's parts at the step's end."""

@@ -27,12 +27,15 @@ cdef class StabilizerRows:
         cdef Bundle bundle = self.bundle
         cdef int i, k, n = bundle.n
         cdef const double[::1] diagonal = bundle.stabilizer.metric.diagonal
+        cdef double reach, first
         cdef const double[:, ::1] stiff, soft
         self.factors = bundle.stabilizer.metric.singular_axes()
         cdef bint is_diagonal = self.factors is None
         for i in range(n):
-            program.add_variable(0, is_diagonal / (t * diagonal[i] ** 2), bundle.scaling.reach(
-                i, bundle.centre.point[i]) or bundle.scaling.units[i] * bundle.least_length)
+            reach = bundle.scaling.reach(i, bundle.centre.point[i])
+            first = bundle.scaling.units[i] * bundle.least_length
+            program.add_variable(0, is_diagonal / (t * diagonal[i] ** 2),
+                                 max(reach, first / sqrt(n)) if reach else first)
         if is_diagonal:
             return 0
         axes, lengths, _ = self.factors
