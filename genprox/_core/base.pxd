@@ -20,7 +20,7 @@ cdef struct Tuning:  # tuning.py has the values and their reasons.
     double shrinking, bent, least_cosine
     int lengthenings, batch, samples, misses, looks, patience, long_run, probed_kinks, spare_trials
     int probes, valley_probes, slopes, retried_cuts, secants, corrections
-    bint correction, clipping
+    bint correction, clipping, weak_kinks
 
 
 cdef Tuning tuning

@@ -108,6 +108,8 @@ cdef class VariableMetric(Method):
     cdef const double* slope_at(self, Evaluation answer) noexcept
     cdef const double* steepness_at(self, Evaluation answer) noexcept
     cdef bint is_linear_to(self, Evaluation answer) noexcept
+    cdef int weakest_kink(self, double slack) noexcept
+    cdef bint leave_kink(self, int entry) except -1
     cdef int prepare_responses(self) except -1
     cdef void subtract_own_curvature(self, const double* step, double* change) noexcept
     cdef bint is_feasible(self) noexcept

@@ -109,10 +109,11 @@ class Tuning:
     tiny: float = 1e-3  # Of the typical effect on f. A variable with less has no unit of its own.
     leeway: float = 1.2  # The factor by which a step may miss the radius, to spare further solves.
     shrinking: float = 0.25  # What the radius keeps of a step that has failed.
-    corrections: int = guard(2, 0)  # Of a step. A third gains less than a shorter step does.
-    bent: float = 0.75  # Of a step. A larger correction is beyond what second order can tell.
+    corrections: int = guard(4, 0)  # Of a step. A fifth gains less than a shorter step does.
+    bent: float = 2  # Of a step. A larger correction has left the valley that the step was in.
     secants: int = 5  # Older ones are from other multipliers, and each is a dense row.
-    least_cosine: float = 0.01  # Between a step and a change, below which an update blows up.
+    weak_kinks: bool = guard()  # A few calls take some l1 fits to a lower local minimum.
+    least_cosine: float = 1e-3  # Between a step and a change, below which an update blows up.
 
     # Edges of f's domain.
 

@@ -277,6 +277,14 @@ cdef class VariableMetric(Method):
         """Whether the known vector has the same Jacobian there."""
         return False
 
+    cdef int weakest_kink(self, double slack) noexcept:
+        """An entry of the known vector that is worth leaving out for a trial, or −1."""
+        return -1
+
+    cdef bint leave_kink(self, int entry) except -1:
+        """Move to where the model without this entry is lowest. Return False if that fails."""
+        return False
+
     cdef int prepare_responses(self) except -1:
         """Make sure that the subproblem's last solve was at this centre."""
         return 0

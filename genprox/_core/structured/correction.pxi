@@ -53,10 +53,11 @@ cdef class Correction:
             maxima.values[i] += maxima.centre.reading.vector[i] - maxima.work[i]
         return True
 
-    cdef bint observe(self, Reading trial, const double* step) noexcept:
+    cdef bint observe(self, Reading trial, const double* step, Reading tangent) noexcept:
+        """The values at which the `tangent`'s Jacobian leads to the trial's."""
         cdef Maxima maxima = self.maxima
         cdef int i
-        maxima.centre.reading.jacobian.times(step, &maxima.values[0])
+        tangent.jacobian.times(step, &maxima.values[0])
         for i in range(maxima.terms.size):
             maxima.values[i] = trial.vector[i] - maxima.values[i]
         return maxima.terms.size > 0

@@ -2,25 +2,23 @@
 
 import numpy as np
 
-from libc.math cimport INFINITY, exp, fabs, log, sqrt
+from libc.math cimport INFINITY, fabs, sqrt
 
-from genprox._core.base cimport StepKind, axpy, copy, dot, fill, scale, tuning, write_pattern
+from genprox._core.base cimport StepKind, axpy, copy, dot, fill, tuning, write_pattern
 from genprox._core.evaluation cimport Evaluation, Reading
-from genprox._core.method cimport WALLED, Method, VariableMetric
+from genprox._core.method cimport Method
 from genprox._core.model cimport Attempt
 from genprox._core.subproblem cimport PrimalSubproblem
+from genprox._core.terms cimport Loss
 
 cdef enum:
     FITTINGS = 12
     RETRY = -2
 
-import os
-cdef bint VERBOSE = bool(os.environ.get("T"))
-
 
 cdef class ProxLinear(Structured):
-    """Each step minimizes the losses of the linearized vector, as in the methods of Gauss and Newton
-    and of Levenberg and Marquardt. No cuts are needed.
+    """Each step minimizes the losses of the linearized vector, as in the methods of Gauss and
+    Newton and of Levenberg and Marquardt. No cuts are needed.
 
     t keeps the step near the `radius` of a trust region, in units that follow how fast each column
     of the Jacobian changes. The last step `was_exact` if none did.
@@ -55,41 +53,8 @@ cdef class ProxLinear(Structured):
         self.restate()
 
     cdef void guess_units(self) noexcept:
-        """A variable's size, as a nonlinear model seldom holds beyond that. One that is as good as
-        0 may do as much to f as the others do."""
-        cdef int i, n = self.bundle.n, count = 0
-        cdef const double* steepness = self.steepness_at(self.centre)
-        cdef double* x = &self.centre.point[0]
-        cdef double* units = &self.changes[0]
-        cdef double whole, effect = 0, logs = 0
-        for i in range(n):
-            effect += (steepness[i] * x[i]) ** 2 / n
-        whole = fabs(self.centre.value) / sqrt(n) or sqrt(effect) or 1
-        effect = max(sqrt(effect), tuning.tiny ** 2 * whole) if effect else whole
-        for i in range(n):
-            units[i] = fabs(x[i])
-            if steepness[i] and self.is_affine:
-                units[i] = whole / steepness[i]
-            elif steepness[i] and steepness[i] * units[i] < tuning.tiny * effect:
-                units[i] = (tuning.tiny if x[i] else 1) * effect / steepness[i]
-            logs, count = logs + (units[i] and log(units[i])), count + (units[i] > 0)
-        for i in range(n):
-            units[i] = units[i] or exp(logs / max(count, 1))
-        if self.bundle.polyhedron is not None:
-            self.spread_units(steepness, units)
-        self.bundle.set_units(units)
-
-    cdef void spread_units(self, const double* steepness, double* units) noexcept:
-        """A variable that only linear constraints feel must keep up with the others in them."""
-        cdef int i, count = 0
-        cdef const double* even = &self.bundle.polyhedron.units[0]
-        cdef double total = 0
-        for i in range(self.bundle.n):
-            if even[i]:
-                total, count = total + units[i] / even[i], count + 1
-        for i in range(self.bundle.n if count else 0):
-            if steepness[i] == 0:
-                units[i] = max(units[i], even[i] * total / count)
+        guess_fit_units(self.bundle, self.steepness_at(self.centre), self.is_affine,
+                        &self.changes[0])
 
     cdef int iterate(self) except -1:
         cdef int kind = RETRY
@@ -151,8 +116,8 @@ cdef class ProxLinear(Structured):
 
     cdef bint is_spent(self) noexcept:
         """Whether a linear fit has been polished, and solved again since."""
-        if not (self.is_affine and self.has_polished and self.solved_at == self.centre.reading.serial
-                and self.step.decrease <= self.floor):
+        if not (self.is_affine and self.has_polished and self.step.decrease <= self.floor
+                and self.solved_at == self.centre.reading.serial):
             return False
         self.is_polishing = False
         return True
@@ -180,9 +145,9 @@ cdef class ProxLinear(Structured):
             self.radius = max(self.radius, self.step_length())
             return 0
         self.fit_radius(longest)
+        cdef double bare = tuning.loose * longest * min(self.step_length() / self.reach(), 1.0)
         if self.step.decrease > self.floor or self.is_polishing or (
-                self.primal.stiffness is None
-                and self.proximity.t >= tuning.loose * longest * min(self.step_length() / self.reach(), 1.0)):
+                self.primal.stiffness is None and self.proximity.t >= bare):
             return 0
         t = self.proximity.t
         self.use_secants(False)
@@ -211,11 +176,10 @@ cdef class ProxLinear(Structured):
             self.proximity.reset(t)
             self.solve()
             length = self.step_length()
-            if VERBOSE:
-                print(f"      t {t:.2e} of {longest:.1e} length {length:.2e} dec {self.step.decrease:.3e} it {self.primal.interior.iterations} gap {self.primal.interior.gap/self.floor:.1e}")
             if length > tuning.leeway * self.radius:
                 long = t * self.radius / length
-                short = min(max(short, self.radius ** 2 / max(self.step.decrease, self.floor)), long)
+                short = max(short, self.radius ** 2 / max(self.step.decrease, self.floor))
+                short = min(short, long)
                 t = sqrt(short * long)
             elif (tuning.leeway * length < self.radius and t < longest
                   and length * self.radius > tuning.loose * t * self.step.decrease):
@@ -227,20 +191,18 @@ cdef class ProxLinear(Structured):
 
     cdef int search(self) except -1:
         cdef double decrease = self.step.decrease, length = self.step_length()
-        cdef bint is_bent = decrease > self.floor and self.foresee(decrease, length)
-        cdef int attempt, _correction, corrections = 0
+        cdef int _correction
+        if decrease > self.floor and self.correction.foresee(&self.step.direction[0]):
+            self.bends(tuning.fair * decrease, length)
         self.length = min(1.0, 2 * tuning.leeway * self.radius / self.step_length())
         self.near_edge = <int>tuning.memory if self.trial.blocked else max(self.near_edge - 1, 0)
         self.trial.blocked = self.has_edge_cut = False
-        attempt = self.find_finite_trial(decrease)
-        if attempt != Attempt.FINITE:
+        if self.find_finite_trial(decrease) != Attempt.FINITE:
             return StepKind.SETTLED
         cdef double first_agreement = self.measure_agreement(decrease)
-        for corrections in range(tuning.corrections if self.length == 1 else 0):
+        for _correction in range(tuning.corrections if self.length == 1 else 0):
             if self.agreement > tuning.good or not self.try_correction(decrease, length):
                 break
-        if VERBOSE:
-            print(f"{self.oracle.calls} f {self.centre.value:.10g} dec {decrease:.2e} rho {first_agreement:.3f} {self.agreement:.3f} len {length:.2e} rad {self.radius:.2e} t {self.proximity.t:.1e} share {self.length} B {self.primal.stiffness is not None} F {is_bent} pol {self.is_polishing}", np.asarray(self.centre.point)[:6])
         if self.is_wary and self.agreement > 0 and self.loses_variables():
             return RETRY
         self.observe(self.length * decrease)
@@ -259,13 +221,9 @@ cdef class ProxLinear(Structured):
             self.agreement = min(max(self.agreement, 0.5), 2.0)
         return self.agreement
 
-    cdef bint foresee(self, double decrease, double length) except -1:
-        return self.correction.foresee(&self.step.direction[0]) and self.bends(
-            tuning.fair * decrease, length)
-
     cdef bint bends(self, double least, double length) except -1:
-        """Solve with the corrected vector. Keep that direction, and return True, if it predicts this
-        decrease, and differs from the present one by only a part of this length."""
+        """Solve with the corrected vector. Keep that direction, and return True, if it predicts
+        this decrease, and stays near the present one, which has this length."""
         cdef int n = self.bundle.n
         cdef double* former = &self.first_direction[0]
         cdef double decrease = self.step.decrease
@@ -273,6 +231,7 @@ cdef class ProxLinear(Structured):
         try:
             self.solve()
         finally:
+            self.primal.jacobian = None
             self.correction.withdraw()
         copy(n, &self.step.direction[0], &self.changes[0])
         axpy(n, -1, former, &self.changes[0])
@@ -287,8 +246,11 @@ cdef class ProxLinear(Structured):
         """Return whether the trial has moved to a lower point."""
         cdef Evaluation first = self.trial.answer
         cdef double gain = self.trial.gain
-        if not (self.correction.observe(first.reading, &self.trial.step[0]) and self.bends(
-                max(gain, 0.0) + tuning.fair * decrease, length)):
+        # The trial's own Jacobian already has the curvature that the secants stand for.
+        cdef Reading tangent = (first if self.primal.stiffness is None else self.centre).reading
+        self.correction.observe(first.reading, &self.trial.step[0], tangent)
+        self.primal.jacobian = tangent.jacobian
+        if not self.bends(max(gain, 0.0) + tuning.fair * decrease, length):
             return False
         self.trial.set_aside()
         if (self.trial.place(&self.step.direction[0], 1)
@@ -307,8 +269,11 @@ cdef class ProxLinear(Structured):
         cdef const double* slope = self.slope_at(self.centre)
         cdef double length = self.bundle.scaling.length(step), former = self.radius
         cdef double* multipliers = &self.maxima.multipliers[0]
-        self.secants.judge(step, dot(self.terms.size, multipliers, there.vector)
-                           - dot(self.terms.size, multipliers, here.vector) - dot(n, slope, step))
+        cdef double bend = (dot(self.terms.size, multipliers, there.vector)
+                            - dot(self.terms.size, multipliers, here.vector) - dot(n, slope, step))
+        self.secants.judge(step, bend)
+        copy(n, self.slope_at(self.trial.answer), change)
+        axpy(n, -1, slope, change)
         cdef bint is_affine = self.is_linear_to(self.trial.answer) and self.agreement > tuning.good
         self.was_exact = is_affine and self.length == 1 and self.primal.interior.is_polished
         if is_affine:
@@ -320,15 +285,13 @@ cdef class ProxLinear(Structured):
         self.is_affine = False
         if self.agreement < tuning.good or self.length < 1:
             self.radius = length * (0.5 if self.agreement > 0 else tuning.shrinking)
-        elif self.agreement > 1 - tuning.good:
+        elif self.agreement > 2 * tuning.good:
             self.radius = max(self.radius, length * min(max(
                 sqrt(tuning.good / fabs(1 - first_agreement)), 2.0), 1 / tuning.retreat))
         if 2 * length > former or self.radius < length:
             self.proximity.shorten((self.radius / length) ** 1.5)
         self.follow_changes()
         if self.agreement > tuning.negligible:
-            copy(n, self.slope_at(self.trial.answer), change)
-            axpy(n, -1, slope, change)
             self.secants.add(step, change)
         return 0
 
@@ -345,30 +308,42 @@ cdef class ProxLinear(Structured):
         return True
 
     cdef void follow_changes(self) noexcept:
-        """Move the units half-way to those in which all columns change alike. So a variable in
-        which the model is linear comes to move freely. The last step keeps its length."""
-        cdef int i, n = self.bundle.n
-        cdef const double* steepness = self.steepness_at(self.centre)
-        cdef double* units = &self.bundle.scaling.units[0]
-        cdef double* step = &self.trial.step[0]
-        cdef double* changes = &self.changes[0]
-        cdef double bend = 0, rise = 0, mean = 0, logs = 0
-        cdef double length = self.bundle.scaling.length(step)
-        for i in range(n):
-            bend, rise = bend + (changes[i] * step[i]) ** 2, rise + (steepness[i] * step[i]) ** 2
-        for i in range(n):
-            changes[i] = units[i] * (changes[i] + tuning.tiny * steepness[i] * sqrt(bend / rise))
-            mean += changes[i] ** 2 / n
-        if not 0 < mean < INFINITY:
-            return
-        for i in range(n):
-            changes[i] = 1 / sqrt(0.5 + 0.5 * changes[i] ** 2 / mean) if steepness[i] else 1
-            logs += log(changes[i]) / n
-        scale(n, exp(-logs), changes)
-        self.bundle.scale_units(changes)
-        length = self.bundle.scaling.length(step) / length
+        """In the new units, the last step counts for as much as it did."""
+        cdef double length = self.bundle.scaling.length(&self.trial.step[0])
+        even_out_changes(self.bundle, self.steepness_at(self.centre), &self.trial.step[0],
+                         &self.changes[0])
+        length = self.bundle.scaling.length(&self.trial.step[0]) / length
         self.radius *= length
         self.proximity.shorten(length * length)
+
+    cdef int weakest_kink(self, double slack) noexcept:
+        """Of those whose term is within this slack of its kink, the one whose multiplier is nearest
+        to a limit. Among the many kinks of a costly fit, none counts for much."""
+        cdef Loss loss
+        cdef int i, weakest = -1
+        cdef double low, high, strain, most = -1
+        for loss in [] if self.is_costly() else self.terms.sums:
+            for i in range(loss.start, loss.start + loss.size * (not loss.is_curved)):
+                low, high = self.terms.slopes[2 * i], self.terms.slopes[2 * i + 1]
+                if low < high and fabs(self.centre.reading.vector[i]) * (high - low) <= slack:
+                    strain = fabs(2 * self.maxima.multipliers[i] - low - high) / (high - low)
+                    if strain > most:
+                        weakest, most = i, strain
+        return weakest
+
+    cdef bint leave_kink(self, int entry) except -1:
+        self.subproblem.negligible = tuning.negligible * self.floor
+        self.proximity.reset(self.longest_t())
+        self.primal.left_out = entry
+        self.solve()
+        self.primal.left_out = -1
+        self.radius = max(self.radius, self.step_length())
+        if not (self.trial.place(&self.step.direction[0], 1)
+                and self.trial.evaluate(&self.step.direction[0])):
+            return False
+        self.move_centre()
+        self.correction.former = None
+        return True
 
     cdef int prepare_responses(self) except -1:
         return self.find_direction() if self.solved_at != self.centre.reading.serial else 0

@@ -11,9 +11,9 @@ from genprox._core.model cimport Bundle
 
 @cython.final
 cdef class Secants:
-    """The last `count` `steps` and their `changes`, the newest first, give BᵀB for the `rank` `rows`
-    of B. It `is_trusted` if it foretold the last trial better than no curvature did, as in NL2SOL
-    (Dennis, Gay and Welsch, 1981).
+    """The last `count` `steps` and their `changes`, the newest first, give BᵀB for the `rank`
+    `rows` of B. It `is_trusted` if it foretold the last trial better than no curvature did, as in
+    NL2SOL (Dennis, Gay and Welsch, 1981).
     """
 
     cdef Bundle bundle

@@ -173,7 +173,7 @@ cdef class Structured(VariableMetric):
         if self.may_correct and self.length == 1 and self.agreement <= tuning.negligible:
             self.may_correct = False
             self.is_corrected = (self.correction.observe(self.trial.answer.reading,
-                                                         &self.trial.step[0])
+                                                         &self.trial.step[0], self.centre.reading)
                                  and self.solve_corrected(decrease))
             return self.is_corrected
         if self.is_corrected:

@@ -113,7 +113,8 @@ cdef class Descent:
         self.tolerance.update(self.method.bundle)
         if self.method.centre.value < refuting_value:
             return Exit.REFUTED
-        if self.tolerance.has_run_away(self.method.bundle):
+        if self.tolerance.has_run_away(self.method.bundle) and not (
+                self.method.knows_all and self.merit.terms.is_nonnegative):
             if self.merit is None or self.merit.is_feasible_to_scale(self.method.centre.reading):
                 return Exit.UNBOUNDED
             return self.retreat()
@@ -252,6 +253,9 @@ cdef class Descent:
         if (falls_in_second_run(method, self.tolerance, self.certificate, self.make_default)
                 or has_seen_lower(method, self.tolerance)):
             return self.move_to(self.best.point, Finding.LOWER, True)
+        if (inspection is not None and inspection.has_probed and not inspection.is_linear
+                and falls_past_weak_kink(method, self.tolerance, self.make_default)):
+            return self.move_to(self.best.point, Finding.BEYOND, True)
         if not is_feasible:
             return self.give_up_feasibility()
         if self.best.is_feasible and (

@@ -3,7 +3,7 @@
 The vector and its Jacobian tell far more than a value and a slope do. One probe shows whether they
 agree, and whether the vector is linear. If not, the model's own curvature K lacks the Lagrangian's
 S, and there is a way down only if K⁻¹S has an eigenvalue below −1. Each further probe is a step of
-Lanczos's method for it. K is all but infinite across kinks and constraints, so they run along those.
+Lanczos's method for it. K is all but infinite across kinks and constraints, so they follow those.
 """
 
 import numpy as np
@@ -33,7 +33,8 @@ cdef class Inspection:
         self.tolerance = tolerance
         self.direction, self.change, self.sizes, self.step = np.zeros((4, self.bundle.n))
         cdef int i
-        self.is_sound = tolerance.merit.terms.is_nonnegative and method.centre.value <= tolerance.aim
+        self.is_sound = (tolerance.merit.terms.is_nonnegative
+                         and method.centre.value <= tolerance.aim)
         if self.is_sound:  # Nothing can be lower, whatever the Jacobian.
             return
         write_pattern(self.bundle.n, 0, 1, 1, &self.direction[0])
@@ -110,17 +111,22 @@ cdef class Inspection:
         return False
 
     cdef double aim(self, way) except? -1:
-        """Along this way, as far as a variable's size. Return the multiple of it that a probe goes."""
+        """Along this way, as far as a variable's size. Return the multiple that a probe goes."""
         cdef double factor = 1 / np.abs(way / np.asarray(self.sizes)).max()
         np.asarray(self.direction)[:] = factor * way
         return factor * tuning.probe
 
     cdef bint falls_on_either_side(self) except -1:
-        """After a probe. Only a parabola is sure to rise backwards as it does forwards."""
-        cdef double bend = tuning.probe * self.trial.slope
+        """After a probe. A parabola rises by half of what its last slope would give, and backwards
+        too. A cubic rises by a third."""
         if self.trial.gain > 0 or self.trial.slope < 0:
             return self.strides()
-        return False
+        return -self.trial.gain < 0.4 * tuning.probe * self.trial.slope and self.falls_backwards()
+
+    cdef bint falls_backwards(self) except -1:
+        scale(self.bundle.n, -1, &self.direction[0])
+        return (self.trial.place(&self.direction[0], tuning.probe)
+                and self.trial.evaluate(&self.direction[0]) and self.strides())
 
     cdef bint strides(self) except -1:
         return stride_on(self.trial, &self.direction[0], tuning.probe, self.tolerance.aim)
@@ -131,9 +137,4 @@ cdef class Inspection:
         if not values[0] < -2 * (1 + tuning.remnant):
             return False
         self.aim(vectors[:, 0] @ basis)
-        for _side in range(2):
-            if (self.trial.place(&self.direction[0], tuning.probe)
-                    and self.trial.evaluate(&self.direction[0]) and self.strides()):
-                return True
-            scale(self.bundle.n, -1, &self.direction[0])
-        return False
+        return self.falls_backwards() or self.falls_backwards()  # The second turns it forwards.
