@@ -3,12 +3,14 @@
 import inspect
 import math
 import sys
+import warnings
 from collections.abc import Collection
 from difflib import get_close_matches
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
+from scipy.optimize import OptimizeWarning
 
 from genprox._types import Function
 
@@ -64,3 +66,11 @@ def check_limit(name: str, value: Any, least: int, whole: bool = True) -> None:
     if not value >= least or (whole and value != math.inf and value != int(value)):
         kind = "a whole number" if whole else "a number"
         raise ValueError(f"{name} must be {kind}, at least {least}, not {value!r}")
+
+
+def warn(message: str) -> None:
+    """At the line of the user that has called the package."""
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_globals.get("__name__", "").startswith("genprox."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, OptimizeWarning, stacklevel=level)

@@ -63,9 +63,9 @@ cdef class Sides:
     cdef void add(self, int row, double sign, double slack, double part) noexcept nogil
     cdef double measure(self, double* residuals, double* compliances) noexcept nogil
     cdef void aim(self, double centre, bint corrected, double* right) noexcept nogil
-    cdef (double, double) follow(self, const double* u_step) noexcept nogil
-    cdef double products_after(self, double primal, double dual) noexcept nogil
-    cdef void advance(self, double primal, double dual) noexcept nogil
+    cdef double follow(self, const double* u_step) noexcept nogil
+    cdef double products_after(self, double length) noexcept nogil
+    cdef void advance(self, double length) noexcept nogil
     cdef void mark_loose(self, unsigned char* is_tight) noexcept nogil
 
 
@@ -80,9 +80,9 @@ cdef class Balls:
     cdef void start(self, Program program, const double* r, double centre) noexcept
     cdef double measure(self, double* residuals, double* compliances) noexcept nogil
     cdef void aim(self, double centre, bint corrected, double* right) noexcept nogil
-    cdef (double, double) follow(self, const double* z_step, const double* u_step) noexcept nogil
-    cdef double products_after(self, double primal, double dual) noexcept nogil
-    cdef void advance(self, double primal, double dual) noexcept nogil
+    cdef double follow(self, const double* z_step, const double* u_step) noexcept nogil
+    cdef double products_after(self, double length) noexcept nogil
+    cdef void advance(self, double length) noexcept nogil
     cdef void mark_loose(self, unsigned char* is_tight) noexcept nogil
 
 
@@ -100,7 +100,6 @@ cdef class Scales:
 cdef class Refinement:
     cdef double[::1] weights, diagonal, miss
     cdef double[:, ::1] steps, images
-    cdef int count
 
     cdef int solve(self, System system, const double* right, double* out,
                    double allowed) except -1
@@ -133,11 +132,13 @@ cdef class Interior:
     cdef void place(self, double centre) noexcept
     cdef int converge(self, double laxity, double negligible, double level) except -1
     cdef double measure(self) noexcept
+    cdef double beyond_rounding(self, int j, double slope) noexcept
     cdef double value_at(self, const double* z) noexcept
     cdef int factor(self, double centre) except -1
-    cdef (double, double) aim(self, double centre, bint corrected, double allowed) except *
-    cdef void advance(self, double primal, double dual) noexcept
+    cdef double aim(self, double centre, bint corrected, double allowed) except -1
+    cdef double find_step(self, double enough) except -1
+    cdef void advance(self, double length) noexcept
     cdef void balance(self, double allowed) noexcept
     cdef int settle(self) except -1
-    cdef void mark_tight(self) noexcept
-    cdef void polish(self) noexcept
+    cdef void move_variables(self, double length) noexcept
+    cdef int polish(self, double allowed) except -1

@@ -3,7 +3,7 @@ cimport cython
 from genprox._core.base cimport Clock
 from genprox._core.conic cimport Interior, Program
 from genprox._core.model cimport Bundle, Cuts, Maxima, Polyhedron
-from genprox._core.terms cimport Terms
+from genprox._core.terms cimport Jacobian, Terms
 
 
 @cython.final
@@ -43,11 +43,13 @@ cdef class PrimalSubproblem(Subproblem):
     cdef Polyhedron polyhedron
     cdef Interior interior
     cdef StabilizerRows stabilizer
-    cdef int first_norm, first_row, first_cut
+    cdef int first_norm, first_row, first_cut, left_out
     cdef double snap
+    cdef Jacobian jacobian
     cdef double[::1] found, image, tops, work
     cdef double[:, ::1] stiffness
 
+    cdef Jacobian tangent(self)
     cdef void close_idle_slots(self) noexcept
     cdef int write_program(self, double t) except -1
     cdef int write_simplex(self, Program program, int k) except -1

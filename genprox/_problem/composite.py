@@ -36,9 +36,9 @@ class Composite:
     """loss(r), where `fun(x, *args)` returns the smooth vector r.
 
     `loss` is "l1" (Σ|r|), "linf" (max |r|), "max", "hinge" (Σ max(r, 0)), "squares" (½ Σ r²), a
-    `Quantile`, a `Huber` or a `Norms`. `jac` is as in `minimize`, but for the Jacobian, which may be
-    sparse. `weights` are not negative, and multiply r. Pass the object as `fun`, or as a component
-    of a `Sum`.
+    `Quantile`, a `Huber` or a `Norms`. `jac` is as in `minimize`, but for the Jacobian, which may
+    be sparse. `weights` are not negative, and multiply r. Pass the object as `fun`, or as a
+    component of a `Sum`.
     """
 
     def __init__(

@@ -1,14 +1,13 @@
 """Reads bounds and constraints in the forms that SciPy accepts."""
 
-import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, OptimizeWarning
+from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 from scipy.sparse import csr_array, issparse
 
-from genprox._arguments import check_callable, check_choice, signature
+from genprox._arguments import check_callable, check_choice, signature, warn
 from genprox._core.evaluation import real_array, refuse_masked
 from genprox._problem.autodiff import AUTODIFF
 from genprox._types import Array, Function
@@ -107,11 +106,9 @@ def _read_one(given: Any, n: int, name: str) -> Linear | Nonlinear:
         return _read_linear(given, n, name)
     if isinstance(given, NonlinearConstraint):
         if np.any(given.keep_feasible):
-            warnings.warn(
+            warn(
                 f"keep_feasible of {name} is ignored: fun is also called where nonlinear "
-                "constraints do not hold. Only bounds and linear constraints are always kept.",
-                OptimizeWarning,
-                stacklevel=2,
+                "constraints do not hold. Only bounds and linear constraints are always kept."
             )
         return _read_nonlinear(given.fun, given.jac, (), (given.lb, given.ub), name)._replace(
             relative_steps=_read_steps(given.finite_diff_rel_step, n, name),

@@ -22,6 +22,7 @@ NAMED: dict[str, Callable[[Array], Loss]] = {
     "hinge": lambda weights: Separable(0 * weights, weights),
     "squares": lambda weights: terms.Huber(weights, math.inf),
 }
+SHAPED = {"quantile": "Quantile(tau)", "huber": "Huber(delta)", "norms": "Norms(groups)"}
 
 
 class ShapedLoss(ABC):
@@ -62,7 +63,12 @@ class Norms(ShapedLoss):
 
     def __init__(self, groups: ArrayLike) -> None:
         refuse_masked(groups, "groups")
-        labels = np.array(groups).ravel()
+        try:
+            labels = np.array(groups).ravel()
+        except ValueError:
+            raise ValueError(
+                "groups must hold one integer label for each entry, not a list for each group"
+            ) from None
         if labels.size == 0:
             raise ValueError("groups is empty: it needs a label for each entry of the vector")
         if labels.dtype.kind not in "iub":
@@ -86,6 +92,8 @@ class Norms(ShapedLoss):
 
 def check_loss(loss: object) -> None:
     if isinstance(loss, str):
+        if loss.lower() in SHAPED:
+            raise ValueError(f"that loss has a parameter: pass genprox.{SHAPED[loss.lower()]}")
         check_choice("loss", loss, NAMED)
     elif not isinstance(loss, ShapedLoss):
         raise TypeError(

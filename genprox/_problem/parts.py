@@ -1,12 +1,11 @@
 """Evaluates an objective that has a `Composite` or an `L1Norm` in it."""
 
-import warnings
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
-from scipy.optimize import OptimizeWarning
 
+from genprox._arguments import warn
 from genprox._core.base import NotFinite, Stop
 from genprox._core.evaluation import Oracle
 from genprox._problem.answers import Asking, Inexact, Requests, value_of
@@ -44,11 +43,9 @@ def has_norm(fun: Function) -> bool:
 
 def warn_of_lost_structure(fun: Function, reason: str) -> None:
     if has_parts(fun):
-        warnings.warn(
+        warn(
             f"The structure of a Composite or an L1Norm is given up, because {reason}. As a plain "
-            "oracle it takes more calls, and gives no exact zeros.",
-            OptimizeWarning,
-            stacklevel=2,
+            "oracle it takes more calls, and gives no exact zeros."
         )
 
 

@@ -11,7 +11,7 @@ from genprox._core.qp import ActiveSet, DualProblem
 from genprox._types import Array
 
 ROUNDING = 2e-14
-ADMITTED = 1e-10
+ADMITTED = 1e-10  # Where rows depend on one another too nearly for any pass to reach rounding.
 RIDGE = 1e-11  # Gives a row curvature even when all its variables sit at bounds.
 NEW_ROWS = 300
 STEPS = 50
@@ -35,7 +35,8 @@ def project(
         if nearest is None:
             return None
         z = nearest
-    return z if (normals @ z - limits <= ADMITTED * (magnitudes @ (np.abs(z) + np.abs(y)))).all() else None
+    allowed = ADMITTED * (magnitudes @ (np.abs(z) + np.abs(y)))
+    return z if (normals @ z - limits <= allowed).all() else None
 
 
 def ascend(

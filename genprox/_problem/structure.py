@@ -67,7 +67,9 @@ class Layout:
         self.losses = {k: c._loss(lengths[k]) for k, c in parts.composites.items()} if parts else {}
         maxima = [k for k, loss in self.losses.items() if isinstance(loss, Maximum)]
         fits = _fits(sum(lengths.values()), n, MOST_KINKS)
-        self.scheme = saved or self._cheapest(region, fits and len(maxima) <= MOST_KINKS, prefers_bundle)
+        self.scheme = saved or self._cheapest(
+            region, fits and len(maxima) <= MOST_KINKS, prefers_bundle
+        )
         self.summed, self.pooled = list(self.losses), []
         if self.scheme is Scheme.DUAL:
             self.summed = [k for k in self.losses if fits and k not in maxima]

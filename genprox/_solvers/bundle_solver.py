@@ -91,7 +91,9 @@ class BundleSolver(Solver):
             is_nonlinear or has_parts(problem.fun) or has_many_rows(problem)
         )
         if not uses_structure:
-            warn_of_lost_structure(problem.fun, f"{type(self).__name__} with this regularizer and relaxation cannot use it")
+            warn_of_lost_structure(
+                problem.fun, "only the default method, regularizer and relaxation can use it"
+            )
         needs_pins = is_structured and has_norm(problem.fun)
         given, layout, seed = self.warm_start, None, None
         state = given if given is None or isinstance(given, State) else State.load(given)
@@ -107,7 +109,9 @@ class BundleSolver(Solver):
             scheme = None if state is None else runs.scheme(state._contents)
             problem, layout = lay_out(problem, region, lengths, scheme, self._prefers_bundle())
             if len(layout.summed + layout.pooled) < len(layout.losses):
-                warn_of_lost_structure(problem.fun, "the run that warm_start continues did without it. Start from state.x instead")
+                warn_of_lost_structure(
+                    problem.fun, "warm_start continues a run that did without it, unlike state.x"
+                )
         assembly = self._assemble(problem, region, layout, state, clock)
         make_run, describe = partial(self._make_run, assembly), partial(self._describe, assembly)
         kind = BundleJob if assembly.setting.oracle.merit is None else StructuredJob

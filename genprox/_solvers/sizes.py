@@ -51,7 +51,11 @@ def starts_dense(n: int, layout: Layout | None) -> bool:
 
 def dense_after(n: int, is_dual: bool) -> float:
     """The evaluations after which a run that began with the limited metric turns dense."""
-    return n * max(0.5, n / tuning.dense_cost) if n <= (LARGEST_DENSE if is_dual else MOST_KINKS) else math.inf
+    return (
+        n * max(0.5, n / tuning.dense_cost)
+        if n <= (LARGEST_DENSE if is_dual else MOST_KINKS)
+        else math.inf
+    )
 
 
 def default_groups(components: int, n: int, bundle_size: float | None) -> int:

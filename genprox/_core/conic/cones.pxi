@@ -46,32 +46,32 @@ cdef class Sides:
         for k in range(self.count):
             right[self.rows[k]] += self.signs[k] * self.aims[k]
 
-    cdef (double, double) follow(self, const double* u_step) noexcept nogil:
-        """Return the inverses of the longest steps, for the parts and for the slacks."""
+    cdef double follow(self, const double* u_step) noexcept nogil:
+        """Return the inverse of the longest step."""
         cdef int k
-        cdef double share, primal = 0, dual = 0
+        cdef double share, inverse = 0
         for k in range(self.count):
             self.slack_steps[k] = -self.signs[k] * u_step[self.rows[k]]
             share = self.slack_steps[k] / self.slacks[k]
             self.part_steps[k] = self.aims[k] - self.parts[k] * share
-            dual = max(dual, -share)
-            if -self.part_steps[k] > primal * self.parts[k]:
-                primal = -self.part_steps[k] / self.parts[k]
-        return primal, dual
+            inverse = max(inverse, -share)
+            if -self.part_steps[k] > inverse * self.parts[k]:
+                inverse = -self.part_steps[k] / self.parts[k]
+        return inverse
 
-    cdef double products_after(self, double primal, double dual) noexcept nogil:
+    cdef double products_after(self, double length) noexcept nogil:
         cdef int k
         cdef double total = 0
         for k in range(self.count):
-            total += ((self.slacks[k] + dual * self.slack_steps[k])
-                      * (self.parts[k] + primal * self.part_steps[k]))
+            total += ((self.slacks[k] + length * self.slack_steps[k])
+                      * (self.parts[k] + length * self.part_steps[k]))
         return total
 
-    cdef void advance(self, double primal, double dual) noexcept nogil:
+    cdef void advance(self, double length) noexcept nogil:
         cdef int k
         for k in range(self.count):
-            self.slacks[k] += dual * self.slack_steps[k]
-            self.parts[k] += primal * self.part_steps[k]
+            self.slacks[k] += length * self.slack_steps[k]
+            self.parts[k] += length * self.part_steps[k]
 
     cdef void mark_loose(self, unsigned char* is_tight) noexcept nogil:
         """After a step that aimed at 0: the rows where a slack vanishes, and not the part."""
@@ -163,10 +163,10 @@ cdef class Balls:
             for j in range(1, k):
                 right[self.rows[g] + j - 1] += aim[j]
 
-    cdef (double, double) follow(self, const double* z_step, const double* u_step) noexcept nogil:
-        """Return the inverses of the longest steps, for s and for y."""
+    cdef double follow(self, const double* z_step, const double* u_step) noexcept nogil:
+        """Return the inverse of the longest step."""
         cdef int g, j, k, at, row
-        cdef double coupling, primal = 0, dual = 0
+        cdef double coupling, inverse = 0
         for g in range(self.count):
             at, k, row = self.firsts[g], self.firsts[g + 1] - self.firsts[g], self.rows[g]
             coupling = M_SQRT2 * self.sizes[g] * z_step[
@@ -181,23 +181,23 @@ cdef class Balls:
                    &self.scaled_steps[at])
             rotate(k, &self.axes[at], 1, self.sizes[g], &self.dual_steps[at],
                    &self.scaled_dual_steps[at])
-            primal = max(primal, approach(k, &self.scaled[at], &self.scaled_steps[at]))
-            dual = max(dual, approach(k, &self.scaled[at], &self.scaled_dual_steps[at]))
-        return primal, dual
+            inverse = max(inverse, approach(k, &self.scaled[at], &self.scaled_steps[at]))
+            inverse = max(inverse, approach(k, &self.scaled[at], &self.scaled_dual_steps[at]))
+        return inverse
 
-    cdef double products_after(self, double primal, double dual) noexcept nogil:
+    cdef double products_after(self, double length) noexcept nogil:
         cdef int j
         cdef double total = 0
         for j in range(self.firsts[self.count]):
-            total += ((self.scaled[j] + primal * self.scaled_steps[j])
-                      * (self.scaled[j] + dual * self.scaled_dual_steps[j]))
+            total += ((self.scaled[j] + length * self.scaled_steps[j])
+                      * (self.scaled[j] + length * self.scaled_dual_steps[j]))
         return total
 
-    cdef void advance(self, double primal, double dual) noexcept nogil:
+    cdef void advance(self, double length) noexcept nogil:
         cdef int j
         for j in range(self.firsts[self.count]):
-            self.primal[j] += primal * self.steps[j]
-            self.dual[j] += dual * self.dual_steps[j]
+            self.primal[j] += length * self.steps[j]
+            self.dual[j] += length * self.dual_steps[j]
 
     cdef void mark_loose(self, unsigned char* is_tight) noexcept nogil:
         """After a step that aimed at 0: the groups whose height does not vanish."""

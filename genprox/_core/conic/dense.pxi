@@ -50,6 +50,7 @@ cdef class DenseSystem(System):
     cdef int factor(self, const double* compliances, const double* curvatures) except -1:
         cdef int j
         cdef double ridge = 0 if self.may_reflect else PIVOT_RIDGE
+        cdef double work = (<double>self.n) ** 3 / 3 / tuning.blas_speed
         cdef bint is_first = self.compliances == NULL
         self.compliances, self.curvatures = compliances, curvatures
         if is_first:
@@ -60,7 +61,7 @@ cdef class DenseSystem(System):
             self.add_rows(False, &self.rows[0, 0])
             for j in range(self.n):
                 self.rows[j, j] = self.diagonal[j] = (1 + ridge) * (self.rows[j, j] + curvatures[j])
-            if patiently(self.is_factored, (<double>self.n) ** 3 / 3 / tuning.blas_speed, self.clock):
+            if patiently(self.is_factored, work, self.clock):
                 break
             if self.may_reflect:
                 return self.reflect_rows()

@@ -7,15 +7,11 @@ from libc.math cimport INFINITY, fabs, isfinite, sqrt
 
 from genprox._core.base cimport Clock, axpy, copy, fill, tuning
 
-import os
-cdef bint VERBOSE = bool(os.environ.get("V"))
 # Shares of the first diagonal that keep the factor regular. Refinement undoes them.
-cdef double EQUALITY_SLACK = float(os.environ.get("ES", 1e-10))
-cdef double LEAST_COMPLIANCE = float(os.environ.get("LC", 1e-14))
-cdef double LEAST_CURVATURE = float(os.environ.get("LH", 1e-14))
-cdef double SPLIT = float(os.environ.get("SP", 0))
-cdef double D2 = float(os.environ.get("D2", 1e-6))
-cdef double KEEP = float(os.environ.get("KEEP", .99))
+cdef double EQUALITY_SLACK = 1e-10
+cdef double LEAST_DIAGONAL = 1e-14
+cdef double MOST_DAMPING = 1e-6  # The same for what is not undone.
+cdef double INSIDE = 0.99  # Of the way to the edge of a cone.
 cdef double SLOPE_ROUNDING = 1e-14
 
 cdef enum:
@@ -32,8 +28,9 @@ cdef class Interior:
     amounts to the `gap`, of which the complementary pairs have their `products`. The last step may
     do harm up to what is `allowed`.
 
-    `firmness` is the first diagonal of the normal equations. If the solve `is_polished`, it has
-    found whether each row `is_tight`: at its kink or its limit.
+    `firmness` is the first diagonal of the normal equations. In the factor, a row's compliance
+    gains the share `softness` of its first one, in `floors`. If the solve `is_polished`, it has
+    found whether each row `is_tight`: at its kink or limit. A variable `is_pinned` exactly to one.
     """
 
     def __init__(self, Clock clock):
@@ -123,7 +120,7 @@ cdef class Interior:
                 self.firmness[program.columns[k]] += (
                     program.entries[k] ** 2 / (self.compliances[i] or natural))
             self.floors[n + i] = natural * (term.compliance == 0)
-        self.softness = LEAST_COMPLIANCE
+        self.softness = LEAST_DIAGONAL
         self.factor(0)
         self.refinement.solve(self.working, &self.right[0], &self.point[0], INFINITY)
         for j in range(n):
@@ -170,46 +167,47 @@ cdef class Interior:
         self.balls.start(self.program, &self.r[0], centre)
 
     cdef int converge(self, double laxity, double negligible, double level) except -1:
+        """An iteration is `idle` if neither the gap nor products that still matter have fallen."""
         cdef int idle = 0, pairs = self.sides.count + self.balls.count
-        cdef double allowed, centre, gap, products, share, primal, dual, enough, base = self.value_at(NULL)
+        cdef double gap, products, enough, length = 0, base = self.value_at(NULL)
+        cdef bint is_done, has_products
         self.gap, self.allowed, self.is_polished = INFINITY, negligible, False
         for self.iterations in range(MOST_ITERATIONS):
             products = self.products
-            gap, idle = self.measure(), idle + 1
-            if self.products < 0.99 * products and self.products > tuning.negligible * gap:
-                idle = 0
+            gap = self.measure()
+            has_products = self.products > tuning.negligible * gap
+            idle = 0 if (gap <= min(1 - 0.5 * length, INSIDE) * self.gap
+                         or has_products and self.products < INSIDE * products) else idle + 1
+            if gap < self.gap or self.iterations == 0:
+                self.gap, self.best[:] = gap, self.point
             if level:
                 self.allowed = negligible * min(max(fabs(level + self.bound - base) / level,
                                                     tuning.fine), 1.0)
             enough = max(laxity * fabs(base - self.bound), self.allowed)
-            if VERBOSE:
-                print(f"{self.iterations:3} gap {gap:.1e} prod {self.products:.1e} feas {self.is_feasible} bound {base-self.bound:.6e} enough {enough:.1e} refs {self.refinement.count} a {primal:.3f} {dual:.3f}")
-            if gap < self.gap or self.iterations == 0:
-                idle, self.gap = idle * (gap > 0.5 * self.gap), gap
-                self.best[:] = self.point
-            if not isfinite(gap) or gap <= enough > self.allowed / tuning.loose and self.is_feasible:
+            is_done = gap <= enough and (self.is_feasible or pairs == 0)
+            if not isfinite(gap) or is_done and enough > self.allowed / tuning.loose:
                 break
-            if pairs == 0 and (gap <= enough or idle):
-                self.mark_tight()
+            if is_done or idle > (IDLE_ITERATIONS if has_products else pairs > 0):
+                self.polish(tuning.loose * enough)
                 break
-            if pairs:
-                self.factor(self.products / pairs)
-            primal, dual = self.aim(0, False, INFINITY if pairs and gap > enough
-                                    else tuning.loose * enough)
-            if pairs and (gap <= enough and self.is_feasible or idle > (
-                    IDLE_ITERATIONS if self.products > tuning.negligible * gap else 1)):
-                self.polish()
-                break
-            if pairs:
-                share = min((self.sides.products_after(primal, dual)
-                             + self.balls.products_after(primal, dual)) / self.products, 1.0)
-                allowed = tuning.loose * max(share * self.products, enough)
-                centre = share ** 3 * self.products / pairs
-                primal, dual = self.aim(centre, True, allowed)
-                self.balance(allowed)
-            self.advance(primal, dual)
+            length = self.find_step(enough)
+            self.advance(length)
         self.point[:] = self.best
         return 0
+
+    cdef double find_step(self, double enough) except -1:
+        """Return the share of it to take."""
+        cdef int pairs = self.sides.count + self.balls.count
+        if pairs == 0:
+            return self.aim(0, False, tuning.loose * enough)
+        self.factor(self.products / pairs)
+        cdef double length = self.aim(0, False, INFINITY)
+        cdef double share = min((self.sides.products_after(length)
+                                 + self.balls.products_after(length)) / self.products, 1.0)
+        cdef double allowed = tuning.loose * max(share * self.products, enough)
+        length = self.aim(share ** 3 * self.products / pairs, True, allowed)
+        self.balance(allowed)
+        return length
 
     cdef double measure(self) noexcept:
         """How far the conditions are from holding, in the units of the objective. This leaves the
@@ -240,7 +238,7 @@ cdef class Interior:
             weights[j] = max(program.variables[j].reach, fabs(self.z[j]))
             if program.variables[j].reach == 0:
                 slopes[j], weights[j] = 0, sqrt(self.products / program.groups)
-            miss += weights[j] * max(fabs(slopes[j]) - SLOPE_ROUNDING * self.scales.steepness[j], 0.0)
+            miss += weights[j] * self.beyond_rounding(j, slopes[j])
         for i in range(program.m):
             term, weights[n + i] = &program.terms[i], max(fabs(self.u[i]), self.scales.typical[i])
             if not is_square(term):
@@ -251,6 +249,9 @@ cdef class Interior:
         self.is_feasible = broken <= max(tuning.negligible * self.products,
                                          self.allowed) * tuning.negligible
         return self.products + miss
+
+    cdef double beyond_rounding(self, int j, double slope) noexcept:
+        return max(fabs(slope) - SLOPE_ROUNDING * self.scales.steepness[j], 0.0)
 
     cdef double value_at(self, const double* z) noexcept:
         """The objective, where a constraint counts as a penalty. NULL stands for 0."""
@@ -293,38 +294,34 @@ cdef class Interior:
             true[i] = variable.curvature
             if centre and variable.reach:
                 true[i] += centre * min(1 / variable.reach ** 2,
-                                        D2 * self.firmness[i] / self.scales.centre)
-            self.diagonal[i] = max(true[i], LEAST_CURVATURE * self.firmness[i]) or 1
+                                        MOST_DAMPING * self.firmness[i] / self.scales.centre)
+            self.diagonal[i] = max(true[i], LEAST_DIAGONAL * self.firmness[i]) or 1
         for i in range(self.program.m):
             true[n + i] = -self.compliances[i]
             self.diagonal[n + i] = self.compliances[i] + self.floors[n + i] * max(
                 self.softness, EQUALITY_SLACK * is_equality(&self.program.terms[i]))
         return self.working.factor(&self.diagonal[n], &self.diagonal[0])
 
-    cdef (double, double) aim(self, double centre, bint corrected, double allowed) except *:
-        """Find the Newton step. Return the shares of it that z and u may take."""
+    cdef double aim(self, double centre, bint corrected, double allowed) except -1:
+        """Find the Newton step. Return the share of it that stays within the cones."""
         cdef int i, n = self.program.n
-        cdef double primal, dual, ball_primal, ball_dual, keep = KEEP if corrected else 1
+        cdef double keep = INSIDE if corrected else 1
         for i in range(n + self.program.m):
             self.right[i] = -self.residuals[i]
         self.sides.aim(centre, corrected, &self.right[n])
         self.balls.aim(centre, corrected, &self.right[n])
         self.refinement.solve(self.working, &self.right[0], &self.step[0], allowed)
-        primal, dual = self.sides.follow(&self.step[n])
-        ball_primal, ball_dual = self.balls.follow(&self.step[0], &self.step[n])
-        primal, dual = max(primal, ball_primal), max(dual, ball_dual)
-        if not SPLIT:
-            primal = dual = max(primal, dual)
-        return keep / max(primal, keep), keep / max(dual, keep)
+        return keep / max(keep, self.sides.follow(&self.step[n]),
+                          self.balls.follow(&self.step[0], &self.step[n]))
 
     cdef void balance(self, double allowed) noexcept:
         """Rows that are too stiff drown the other variables' curvature in rounding, so that the
         slopes miss. Rows that the factor takes for too soft miss themselves."""
         cdef int i, n = self.program.n
-        cdef double slopes = 0, rows = 0, stiffest = INFINITY
+        cdef double weight, slopes = 0, rows = 0, stiffest = INFINITY
         for i in range(n):
-            slopes += max(fabs(self.refinement.miss[i]) - SLOPE_ROUNDING
-                          * self.refinement.weights[i] * self.scales.steepness[i], 0.0)
+            weight = self.refinement.weights[i]
+            slopes += weight and weight * self.beyond_rounding(i, self.refinement.miss[i] / weight)
         for i in range(n, n + self.program.m):
             rows += fabs(self.refinement.miss[i])
             if self.floors[i]:
@@ -332,7 +329,7 @@ cdef class Interior:
         if slopes > max(allowed, 10 * rows) and stiffest < 1:
             self.softness = 10 * stiffest
         elif rows > max(allowed, 10 * slopes):
-            self.softness = max(self.softness / 10, LEAST_COMPLIANCE)
+            self.softness = max(self.softness / 10, LEAST_DIAGONAL)
 
     cdef int settle(self) except -1:
         """Undo what rounding and the proposals have done to the constraints that are tight."""
@@ -363,28 +360,30 @@ cdef class Interior:
                     self.z[j] -= self.step[j]
         return 0
 
-    cdef void advance(self, double primal, double dual) noexcept:
+    cdef void advance(self, double length) noexcept:
+        self.move_variables(length)
+        axpy(self.program.m, length, &self.step[self.program.n], &self.u[0])
+        self.sides.advance(length)
+        self.balls.advance(length)
+
+    cdef void move_variables(self, double length) noexcept:
         cdef int j
         for j in range(self.program.n):
-            self.z[j] += primal * self.step[j] if self.program.variables[j].reach else 0
-        axpy(self.program.m, dual, &self.step[self.program.n], &self.u[0])
-        self.sides.advance(primal, dual)
-        self.balls.advance(primal, dual)
+            self.z[j] += length * self.step[j] if self.program.variables[j].reach else 0
 
-    cdef void mark_tight(self) noexcept:
-        """After a step that aimed at 0."""
-        cdef int i
+    cdef int polish(self, double allowed) except -1:
+        """The whole step that aims at 0 tells the tight rows, and squares the error of z."""
+        cdef int i, pairs = self.sides.count + self.balls.count
         for i in range(self.program.m):
             self.is_tight[i] = self.program.terms[i].compliance == 0
+        self.is_polished = True
+        if pairs == 0:
+            return 0
+        self.factor(self.products / pairs)
+        self.aim(0, False, allowed)
         self.sides.mark_loose(&self.is_tight[0])
         self.balls.mark_loose(&self.is_tight[0])
-        self.is_polished = True
-
-    cdef void polish(self) noexcept:
-        """The whole step that aims at 0 squares the error of z."""
-        cdef int j
-        self.mark_tight()
-        for j in range(self.program.n):
-            self.z[j] += self.step[j] if self.program.variables[j].reach else 0
+        self.move_variables(1)
         if self.value_at(&self.z[0]) <= self.value_at(&self.best[0]):
             copy(self.program.n, &self.z[0], &self.best[0])
+        return 0

@@ -28,7 +28,8 @@ cdef class SparseProjection:
         below = np.concatenate([lower - z, self.row_lower - activity])
         above = np.concatenate([z - upper, activity - self.row_upper])
         lengths = np.sqrt(np.concatenate([weights, self.matrix.power(2) @ weights]))
-        cdef double distance = (np.maximum(below, above) / np.where(lengths, lengths, INFINITY)).max()
+        lengths[lengths == 0] = INFINITY
+        cdef double distance = (np.maximum(below, above) / lengths).max()
         program.clear()
         for j in range(z.size):
             program.add_variable(0, units[j] ** -2, distance * units[j])

@@ -48,7 +48,6 @@ cdef class Refinement:
             for i in range(size):
                 step[i] = self.weights[i] and miss[i] / self.weights[i]
             system.solve(step, step + n)
-            self.count += 1
             self.multiply(system.program, step, image)
             for i in range(k):
                 along = dot(size, image, &self.images[i, 0])

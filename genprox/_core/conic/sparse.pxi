@@ -55,7 +55,7 @@ cdef class Partition:
         """Of the nodes, which are the variables and then the kept rows."""
         folded, kept = self.pattern[self.folded], self.pattern[self.kept].tocoo()
         n, nodes = folded.shape[1], folded.shape[1] + kept.shape[0]
-        members = np.concatenate([folded.indices, np.column_stack([kept.col, n + kept.row]).ravel()])
+        members = np.append(folded.indices, np.column_stack([kept.col, n + kept.row]))
         starts = np.concatenate([folded.indptr, folded.nnz + 2 + 2 * np.arange(kept.nnz)])
         return csr_array((np.ones(members.size, bool), members, starts), (starts.size - 1, nodes))
 
@@ -106,7 +106,8 @@ cdef class SparseSystem(System):
         return (program.n == self.work.shape[0] and program.m + 1 == self.known_starts.shape[0]
                 and not memcmp(program.starts, &self.known_starts[0],
                                (program.m + 1) * sizeof(Py_ssize_t))
-                and not memcmp(program.columns, &self.known_columns[0], program.count * sizeof(int)))
+                and not memcmp(program.columns, &self.known_columns[0],
+                               program.count * sizeof(int)))
 
     cdef int factor(self, const double* compliances, const double* curvatures) except -1:
         self.compliances, self.curvatures = compliances, curvatures
@@ -143,7 +144,7 @@ cdef class SparseSystem(System):
             self.values[at] = -self.compliances[i] - PIVOT_RIDGE * weight
 
     cdef int factor_border(self) except -1:
-        """The bare variables are pivoted with the rows, as the core would make them far too soft."""
+        """The bare variables are pivoted with the rows, as the core would make them too soft."""
         cdef Program program = self.program
         cdef Py_ssize_t j, k
         cdef Py_ssize_t[::1] rows = self.partition.border
@@ -163,8 +164,9 @@ cdef class SparseSystem(System):
         for j in range(count):
             self.images[j] = self.solver.solve(self.border[j])
             self.clock.spend(self.partition.work / count)
-        self.schur, self.balance = patiently(partial(factor_schur, matrix, self.border, self.images),
-                                             self.partition.work, self.clock)
+        self.schur, self.balance = patiently(
+            partial(factor_schur, matrix, self.border, self.images), self.partition.work, self.clock
+        )
         return 0
 
     cdef int solve(self, double* z, double* u) except -1:

@@ -7,12 +7,11 @@ from libc.float cimport DBL_MIN
 from libc.math cimport INFINITY, exp, fabs, log, sqrt
 
 
-
 @cython.final
 cdef class Scales:
     """Each multiplier has a `typical` size, and under those each variable has a `steepness`.
 
-    The terms amount to about the `total` at z = 0, so a complementary pair gets the product `centre`.
+    The terms amount to about the `total` at z = 0, so a pair starts with the product `centre`.
     """
 
     def __init__(self, int n, int m):
@@ -59,7 +58,7 @@ cdef class Scales:
             self.total += self.typical[i] * fabs(term.offset)
 
     cdef void guess_constraints(self, Program program) noexcept:
-        """One is as steep as the rest is in its variables, or as would matter within their reach."""
+        """One is as steep as the rest in its variables, or as would matter within their reach."""
         cdef int i, j, count
         cdef Py_ssize_t k
         cdef double logs

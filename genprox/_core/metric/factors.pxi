@@ -175,7 +175,8 @@ cdef class LimitedMetric(Metric):
         left = np.divide(self.left[:self.count], self.diagonal)
         right = np.asarray(self.right[:self.count])
         span = np.linalg.qr(np.vstack([left, right]).T)[0]
-        left, lengths, right = np.linalg.svd(np.eye(span.shape[1]) + (left @ span).T @ (right @ span))
+        within = np.eye(span.shape[1]) + (left @ span).T @ (right @ span)
+        left, lengths, right = np.linalg.svd(within)
         return (span @ left).T, np.maximum(lengths, FLATTEST * lengths[0]), right @ span.T
 
     def exchange(self, store):

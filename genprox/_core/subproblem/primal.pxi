@@ -8,7 +8,7 @@ from libc.math cimport INFINITY, fabs
 from genprox._core.base cimport Clock, axpy, copy, dot, fill, scale
 from genprox._core.conic cimport Interior, Program, Term
 from genprox._core.model cimport FIRST_POOL, NO_SLOT, PATTERN, REST, Maxima, Polyhedron, Row
-from genprox._core.terms cimport Loss, Terms
+from genprox._core.terms cimport Jacobian, Loss, Terms
 
 cdef double EXACT_SNAP = 1e-12  # Of a variable. A kink that is nearer to 0 is at 0.
 cdef double DIFFERENCED_SNAP = 1e-6
@@ -22,8 +22,9 @@ cdef class PrimalSubproblem(Subproblem):
     The rows' multipliers add up in `found`: those of the terms' vector, then from `first_norm` on
     the l1 norm's, from `first_row` on the linear constraints', and from `first_cut` on the cuts'.
 
-    `stiffness` has rows B or is None, and adds ½‖B d‖² to the model. A constraint's `penalties`
-    and the `image` of the vector are those at the step's end.
+    `stiffness` has rows B or is None, and adds ½‖B d‖² to the model. A `jacobian` stands in for the
+    centre's, and an entry of the vector may be `left_out`. A constraint's `penalties` and the
+    `image` of the vector are those at the step's end.
     """
 
     def __init__(self, Maxima maxima, bint is_differenced):
@@ -37,7 +38,7 @@ cdef class PrimalSubproblem(Subproblem):
         self.bundle.row_multipliers, self.bundle.magnitudes = np.zeros(rows + 1), np.zeros(n)
         self.step.penalties = np.zeros(self.terms.separate - self.terms.first_constraint)
         self.image, self.tops = np.zeros(self.terms.size + 1), np.zeros(maxima.most_simplices)
-        self.stiffness = None
+        self.stiffness, self.left_out = None, -1
         self.work, self.stabilizer = np.zeros(n), StabilizerRows(self.bundle)
 
     cpdef Step solve(self, double t):
@@ -49,6 +50,9 @@ cdef class PrimalSubproblem(Subproblem):
         self.read_direction()
         self.report(t)
         return self.step
+
+    cdef Jacobian tangent(self):
+        return self.jacobian or self.maxima.centre.reading.jacobian
 
     cdef void close_idle_slots(self) noexcept:
         cdef int j, k
@@ -71,7 +75,10 @@ cdef class PrimalSubproblem(Subproblem):
             program.add_row(0, -INFINITY, INFINITY, -1, 0).compliance = 1
             program.add_entries(self.bundle.n, &self.stiffness[i, 0], 1)
         for loss in self.terms.losses:
-            loss.write(program, maxima.centre.reading.jacobian, &maxima.values[loss.start])
+            loss.write(program, self.tangent(), &maxima.values[loss.start])
+        for i in range(program.m if self.left_out >= 0 else 0):
+            if program.terms[i].source == self.left_out:
+                fill(program.length(i), 0, program.entries + program.starts[i])
         for i in range(first, self.terms.separate):
             if maxima.slots[i] == NO_SLOT:
                 self.terms.constraints.write_entry(program, maxima.centre.reading.jacobian,
@@ -123,7 +130,8 @@ cdef class PrimalSubproblem(Subproblem):
         copy(self.bundle.n, &self.interior.scales.steepness[0], &self.bundle.magnitudes[0])
         for i in range(self.bundle.n):
             if self.bundle.pins.kink(i):
-                self.bundle.pins.signs[i] = self.found[self.first_norm + i] / self.bundle.pins.kink(i)
+                self.bundle.pins.signs[i] = (self.found[self.first_norm + i]
+                                             / self.bundle.pins.kink(i))
         for j in range(self.cuts.size):
             self.cuts.weights[j] = self.found[self.first_cut + j]
         self.normalize()
@@ -195,7 +203,7 @@ cdef class PrimalSubproblem(Subproblem):
         cdef double* d = &step.direction[0]
         cdef double* x = &self.bundle.centre.point[0]
         cdef double* v = maxima.centre.reading.vector
-        maxima.centre.reading.jacobian.times(d, &self.image[0])
+        self.tangent().times(d, &self.image[0])
         axpy(self.terms.size, 1, &maxima.values[0], &self.image[0])
         fill(self.cuts.simplices, -INFINITY, &self.tops[0])
         for j in range(self.cuts.size):

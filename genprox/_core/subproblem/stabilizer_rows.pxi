@@ -41,7 +41,8 @@ cdef class StabilizerRows:
         axes, lengths, _ = self.factors
         is_whole = lengths.size == n
         is_short, is_long = is_whole | (lengths < 1 - UNSTRETCHED), lengths > 1 + UNSTRETCHED
-        stiff = np.sqrt(lengths[is_short] ** -2 - (not is_whole))[:, None] * axes[is_short] / diagonal
+        gains = np.sqrt(lengths[is_short] ** -2 - (not is_whole))
+        stiff = gains[:, None] * axes[is_short] / diagonal
         for k in range(stiff.shape[0]):
             program.add_row(0, -INFINITY, INFINITY, -1, 0).compliance = t
             program.add_entries(n, &stiff[k, 0], 1)

@@ -41,7 +41,8 @@ cdef class Huber(Loss):
         cdef double total = 0
         for i in range(self.size):
             if multipliers[i]:
-                total += multipliers[i] * r[i] - 0.5 * (multipliers[i] / self.slopes[2 * i + 1]) ** 2
+                total += (multipliers[i] * r[i]
+                          - 0.5 * (multipliers[i] / self.slopes[2 * i + 1]) ** 2)
         return total
 
     cdef double lagrangian(self, const double* r, const double* frozen,
