@@ -8,7 +8,8 @@ from pathlib import Path
 
 COMMANDS = [
     *["table2", "compare", "invariance", "verdicts", "cutest"],
-    *["large", "image", "scale", "structure", "decomposition", "regularizers", "em", "tuning"],
+    *["large", "image", "scale", "structure", "losses", "growth", "squares"],
+    *["decomposition", "regularizers", "em", "tuning"],
 ]
 
 if __name__ == "__main__":
