@@ -4,17 +4,19 @@ import pickle
 
 import numpy as np
 import pytest
-from scipy.optimize import Bounds, NonlinearConstraint
+from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 from scipy.sparse import csr_array
 
 import genprox
+from benchmarks.problems.loss_sums import loss_sum
 from benchmarks.problems.structured import Lasso
-from genprox import Composite, L1Norm, Sum
+from genprox import Composite, L1Norm, Norms, Sum
 from genprox._storage import contents
 from tests.storage.test_damage import change_array, change_header, edited
-from tests.support import BUDGETS, rosen_suzuki
+from tests.support import BUDGETS, pyramid, rosen_suzuki
 
 TIMES, LASSO = np.linspace(0, 4, 60), Lasso(120)
+DEBLURRING, FLOW = loss_sum("deblurring", 200), loss_sum("flow", 450)
 
 
 def wave(x, phase=0.0):
@@ -41,6 +43,14 @@ RUNS = {
         {"constraints": [NonlinearConstraint(BUDGETS.fun, -np.inf, 0), {"type": "eq", "fun": sum}]},
     ),
     "lasso": (Sum([LASSO, L1Norm(LASSO.weight)]), np.zeros(120), {}),
+    "squares": (Composite(wave, "squares", wave_slopes), [3, 3, 3], {}),
+    "groups among cuts": (
+        Sum([Composite(wave, Norms(np.arange(60) // 3), wave_slopes), pyramid]),
+        [3, 3, 3],
+        {"constraints": LinearConstraint(np.ones(3), -np.inf, 2)},
+    ),
+    "sparse nonlinear": (Sum(DEBLURRING.terms), DEBLURRING.x0, {"bounds": Bounds(-1, 1)}),
+    "sparse flow": (Sum(FLOW.terms), FLOW.x0, {"constraints": FLOW.equalities}),
 }
 
 
@@ -86,6 +96,7 @@ def test_a_state_from_any_call_limit_resumes(name):
         ("kinked", rosen_suzuki, {"jac": True, "constraints": [BUDGETS, diamond(3)]}),
         ("differenced linf", Composite(wave, "l1"), {}),
         ("lasso", Sum([LASSO, L1Norm(1)]), {}),
+        ("squares", Composite(wave, genprox.Huber(1), wave_slopes), {}),
     ],
 )
 def test_another_structure_is_refused(name, fun, settings):
