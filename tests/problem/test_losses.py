@@ -191,7 +191,7 @@ def test_a_wrong_jacobian_is_no_success(loss):
         {"method": "multipliers", "constraints": LinearConstraint([1, 1], -np.inf, 100)},
         {"regularizer": "l1"},
     ],
-    ids=str,
+    ids=lambda settings: next(iter(settings.values())),
 )
 def test_giving_up_the_structure_warns(settings):
     fit = linear("squares", np.eye(2), np.array([1, 2]))

@@ -1,7 +1,6 @@
 """Large sums of known losses, and more linear constraints than the QP holds."""
 
 import signal
-import tracemalloc
 
 import numpy as np
 import pytest
@@ -95,7 +94,9 @@ def test_the_certificate_bounds_f_from_below(kind):
 
 
 @pytest.mark.parametrize("dense", ["columns", "rows"])
-def test_a_few_dense_lines_do_not_fill_the_factor(dense):
+def test_a_few_dense_lines_do_not_fill_the_factor(dense, monkeypatch):
+    """A full one would take 256 MB, and be refused."""
+    monkeypatch.setattr(conic, "usable_memory", lambda: 2e7)
     n, rng = 8000, np.random.default_rng(0)
     design = sparse.eye_array(n, format="csr")
     if dense == "rows":
@@ -106,12 +107,7 @@ def test_a_few_dense_lines_do_not_fill_the_factor(dense):
         linear(genprox.Huber(1), design, rising(design.shape[0])),
         linear("l1", differences(n)),
     ]
-    tracemalloc.start()
-    try:
-        result, peak = genprox.minimize(Sum(terms), np.zeros(n)), tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
-    assert result.success and peak < 2 * n**2
+    assert genprox.minimize(Sum(terms), np.zeros(n)).success
 
 
 def test_a_factor_that_would_not_fit_is_refused(monkeypatch):
