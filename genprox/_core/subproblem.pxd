@@ -44,7 +44,7 @@ cdef class PrimalSubproblem(Subproblem):
     cdef Interior interior
     cdef StabilizerRows stabilizer
     cdef int first_norm, first_row, first_cut, left_out
-    cdef double snap
+    cdef bint is_differenced
     cdef Jacobian jacobian
     cdef double[::1] found, image, tops, work
     cdef double[:, ::1] stiffness

@@ -12,6 +12,7 @@ cdef class Jacobian:
     cdef const Py_ssize_t[::1] columns, starts
 
     cdef Py_ssize_t column(self, int i, Py_ssize_t k) noexcept nogil
+    cdef Py_ssize_t lone_entry(self, int i) noexcept nogil
     cdef void times(self, const double* step, double* out) noexcept nogil
     cdef void add_transposed(self, const double* weights, double* out) noexcept nogil
     cdef void add_row(self, int i, double factor, double* out) noexcept nogil

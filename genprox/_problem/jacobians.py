@@ -13,6 +13,8 @@ from genprox._types import Array
 
 Matrix: TypeAlias = Array | csr_array
 
+BLOCK = 1_000_000  # Entries of a LinearOperator that are held with their zeros.
+
 
 def read_jacobian(given: Any, m: int, n: int, name: str) -> Matrix:
     """A private copy. Axes of length 1 may be missing, and those of x need not be flattened."""
@@ -24,7 +26,7 @@ def read_jacobian(given: Any, m: int, n: int, name: str) -> Matrix:
     if given.shape != (m, n):
         raise ValueError(f"the {name} has shape {given.shape}, not {(m, n)}")
     if is_operator:
-        given = real_array(_entries(given, m, n), name)
+        return read_jacobian(_entries(given, m, n, name), m, n, name)
     if not is_sparse:
         return np.ascontiguousarray(given, dtype=float)
     if np.iscomplexobj(given):
@@ -35,20 +37,31 @@ def read_jacobian(given: Any, m: int, n: int, name: str) -> Matrix:
     return matrix
 
 
-def _entries(operator: Any, m: int, n: int) -> Any:
+def _entries(operator: Any, m: int, n: int, name: str) -> Any:
     """By the fewer products, unless the operator only has those of the other kind."""
 
     def by_columns() -> Any:
-        return np.column_stack([operator @ np.eye(1, n, i)[0] for i in range(n)])
+        return _rows(operator.T, n, m, name).T
 
     def by_rows() -> Any:
-        return np.vstack([operator.T @ np.eye(1, m, i)[0] for i in range(m)])
+        return _rows(operator, m, n, name)
 
     first, second = (by_columns, by_rows) if n <= m else (by_rows, by_columns)
     try:
         return first()
     except (NotImplementedError, TypeError):
         return second()
+
+
+def _rows(operator: Any, m: int, n: int, name: str) -> Matrix:
+    """A block at a time, so that a large one takes room only for what is not 0."""
+    blocks, flipped, height = [], operator.T, max(BLOCK // n, 1)
+    for first in range(0, m, height):
+        rows = [flipped @ np.eye(1, m, i)[0] for i in range(first, min(first + height, m))]
+        block = real_array(np.vstack(rows), name)
+        is_sparse = height < m and 2 * np.count_nonzero(block) < block.size
+        blocks.append(csr_array(block) if is_sparse else block)
+    return stacked(blocks, n)
 
 
 def is_usable(matrix: Matrix) -> bool:

@@ -121,7 +121,8 @@ class Layout:
         digest = hashlib.sha256(repr([self.summed, self.pooled, differenced]).encode())
         numbers = np.concatenate([terms.slopes, terms.limits, norm]) + 0.0
         digest.update(numbers.astype("<f8").tobytes())
-        digest.update(b"".join(loss.shape() for loss in self.losses.values()))
+        if self.scheme is not Scheme.DUAL:  # Nothing above tells a maximum from a sum.
+            digest.update(b"".join(loss.shape() for loss in self.losses.values()))
         return digest.hexdigest()[:16]
 
     def attach(self, oracle: Oracle, tol: float) -> None:

@@ -52,10 +52,11 @@ class Assembly(NamedTuple):
         if oracle.merit is None:
             return VariableMetric(oracle, self._dual(bundle), relaxation, self.dense_after)
         maxima = Maxima(bundle, oracle.merit.terms)
+        is_differenced = layout is not None and layout.is_differenced()
         if scheme is Scheme.DUAL:
-            exact = ExactSubproblem(self._dual(bundle), maxima)
+            exact = ExactSubproblem(self._dual(bundle), maxima, is_differenced)
             return Structured(oracle, exact, relaxation, self.dense_after, maxima)
-        primal = PrimalSubproblem(maxima, layout is not None and layout.is_differenced())
+        primal = PrimalSubproblem(maxima, is_differenced)
         if scheme is Scheme.PRIMAL:
             return Structured(oracle, primal, relaxation, self.dense_after, maxima)
         return ProxLinear(oracle, primal, relaxation, maxima)

@@ -15,7 +15,10 @@ N = 4
 
 
 def watch(look, fun, x0, **settings):
-    """Call `look(method)` on the compiled method after each iteration. Return all that it gave."""
+    """Call `look(method)` on the compiled method after each iteration. Return all that it gave.
+
+    With a metric chosen, even a plain fit goes through the QP.
+    """
     seen, runs = [], []
 
     class Watched(genprox.VariableMetricBundle):
@@ -25,7 +28,7 @@ def watch(look, fun, x0, **settings):
     def callback(x):
         seen.append(look(runs[0].method))
 
-    Watched().minimize(fun, x0, jac=True, callback=callback, **settings)
+    Watched(metric="dense").minimize(fun, x0, jac=True, callback=callback, **settings)
     assert seen
     return seen
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import scipy.optimize
 from scipy import sparse
-from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, linprog
+from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, OptimizeWarning, linprog
 from scipy.sparse.linalg import LinearOperator
 
 import genprox
@@ -142,7 +142,8 @@ def test_an_executor_changes_nothing(pool):
 @pytest.mark.parametrize("method", [*METHODS[1:], "multipliers"])
 @pytest.mark.parametrize("settings", [{}, {"jac": None}], ids=["exact", "differenced"])
 def test_other_methods_treat_it_as_a_plain_oracle(method, settings):
-    result = genprox.minimize(fit(**settings), np.zeros(4), method=method)
+    with pytest.warns(OptimizeWarning, match="structure"):
+        result = genprox.minimize(fit(**settings), np.zeros(4), method=method)
     assert result.success and result.fun == pytest.approx(LEAST, rel=1e-6)
 
 

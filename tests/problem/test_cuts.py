@@ -93,6 +93,7 @@ def test_pieces_that_are_not_convex():
     assert result.success and result.fun == pytest.approx(0, abs=1e-6)
 
 
+@pytest.mark.filterwarnings("ignore:The structure")
 @pytest.mark.parametrize("method", [None, "multipliers"])
 def test_with_nonlinear_constraints_and_a_norm(method):
     """On the disc, max(2 − x₀, 2 − x₁) + ‖x‖₁ / 4 is least on the diagonal."""

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, linprog
+from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, OptimizeWarning, linprog
 
 import genprox
 from benchmarks.problems.structured import Lasso, least_loss, regression
@@ -73,7 +73,9 @@ def test_a_nonlinear_constraint():
 
 @pytest.mark.parametrize("method", METHODS[1:])
 def test_other_methods_treat_it_as_a_plain_oracle(method):
-    result = genprox.minimize(Sum([squares, L1Norm(0.5), L1Norm(0.5)]), np.ones(5), method=method)
+    objective = Sum([squares, L1Norm(0.5), L1Norm(0.5)])
+    with pytest.warns(OptimizeWarning, match="structure"):
+        result = genprox.minimize(objective, np.ones(5), method=method)
     assert result.success
     np.testing.assert_allclose(result.x, [2, -1, 0, 0, 0], atol=3e-3)
 

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, isotonic_regression, linprog
+from scipy.sparse.linalg import aslinearoperator
 
 import genprox
 from benchmarks.conic import compare
@@ -108,6 +109,16 @@ def test_a_few_dense_lines_do_not_fill_the_factor(dense, monkeypatch):
         linear("l1", differences(n)),
     ]
     assert genprox.minimize(Sum(terms), np.zeros(n)).success
+
+
+def test_a_large_linear_operator_stays_sparse(monkeypatch):
+    monkeypatch.setattr(conic, "usable_memory", lambda: 2e7)
+    data, steps = rising(n := 2000), differences(n)
+    fit = linear("squares", sparse.eye_array(n), data)
+    penalty = genprox.Composite(lambda x: steps @ x, "l1", lambda x: aslinearoperator(steps))
+    result = genprox.minimize(Sum([fit, penalty]), data)
+    expected = genprox.minimize(Sum([fit, linear("l1", steps)]), data)
+    assert result.success and result.fun == pytest.approx(expected.fun, rel=1e-6)
 
 
 def test_a_factor_that_would_not_fit_is_refused(monkeypatch):

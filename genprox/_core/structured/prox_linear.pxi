@@ -35,14 +35,14 @@ cdef class ProxLinear(Structured):
         Structured.__init__(self, oracle, subproblem, relaxation, INFINITY, maxima)
         self.primal, self.secants, self.knows_all = subproblem, Secants(self.bundle), True
         self.first_direction, self.changes = np.zeros((2, self.bundle.n))
-        self.is_smooth = True
+        self.is_smooth, self.bundle.least_length = True, sqrt(self.bundle.n)
 
     cdef void choose_first_step(self, bint with_new_units) noexcept:
         self.units.stop_sampling()
         self.is_affine = False
         if with_new_units:
             self.guess_units()
-        self.first_length = self.bundle.least_length = sqrt(self.bundle.n)
+        self.first_length = sqrt(self.bundle.n)
         self.radius = self.first_share * tuning.first_radius * self.first_length
         self.merit.set_least_sizes(self.first_length)
         self.steering.variation = (self.first_length * self.objective_slope()
@@ -372,7 +372,6 @@ cdef class ProxLinear(Structured):
     cdef int adopt(self, Method other) except -1:
         Structured.adopt(self, other)
         self.radius = max((<ProxLinear>other).radius, self.first_length)
-        self.bundle.least_length = self.first_length
         return 0
 
     def inherit_metric(self, store, double share):

@@ -7,7 +7,7 @@ from libc.math cimport INFINITY, fabs
 
 from genprox._core.base cimport Clock, axpy, blend, copy, dot, fill, row_dots, tuning
 from genprox._core.model cimport FIRST_POOL, NO_SLOT, Maxima
-from genprox._core.terms cimport Terms
+from genprox._core.terms cimport Jacobian, Terms
 
 
 cdef enum:
@@ -29,12 +29,14 @@ cdef class ExactSubproblem(Subproblem):
     cdef Terms terms
     cdef Crossing crossing
     cdef Conditioning conditioning
+    cdef bint is_differenced
     cdef double[::1] image, best_image, best_step, best_aggregate, rises, tops
 
-    def __init__(self, DualSubproblem inner, Maxima maxima):
+    def __init__(self, DualSubproblem inner, Maxima maxima, bint is_differenced):
         cdef Terms terms = maxima.terms
         Subproblem.__init__(self, inner.bundle, inner.step)
         self.inner, self.maxima, self.terms, self.crossing = inner, maxima, terms, Crossing(maxima)
+        self.is_differenced = is_differenced
         if (self.bundle.stabilizer.metric.is_dense and terms.size
                 and self.bundle.n <= LARGEST_CONDITIONED):
             self.conditioning = Conditioning(self.bundle, inner.rows.gram, terms)
@@ -91,8 +93,10 @@ cdef class ExactSubproblem(Subproblem):
             upper = self.advance(t, upper, lower + excess)
         maxima.write_errors()
         self.bundle.follower.catch_up()
+        self.step.leaves_to_land = False
         if not has_stopped_short:
             self.confirm_decrease(excess)
+            self.land_on_zeros()
         self.report()
         return self.step
 
@@ -104,6 +108,27 @@ cdef class ExactSubproblem(Subproblem):
             rise += self.tops[k]
         if -rise < 0.5 * self.step.decrease:
             self.step.decrease = max(-rise, 0.0)
+
+    cdef void land_on_zeros(self) noexcept:
+        """The QP holds a penalty on x at its kink only up to rounding."""
+        cdef Maxima maxima = self.maxima
+        cdef Jacobian jacobian = maxima.centre.reading.jacobian
+        cdef int i, k
+        cdef Py_ssize_t at, j
+        cdef double[::1] slopes = self.terms.slopes
+        cdef double* x = &self.bundle.centre.point[0]
+        for k in range(maxima.first_slot, self.cuts.simplices):
+            i = maxima.owners[k]
+            if (self.terms.is_constraint(i)
+                    or not slopes[2 * i] < maxima.multipliers[i] < slopes[2 * i + 1]):
+                continue
+            at = jacobian.lone_entry(i)
+            if at < 0:
+                continue
+            j = jacobian.column(i, at)
+            if ends_at_zero(x[j], -maxima.values[i] / jacobian.entries[at], self.is_differenced):
+                self.step.direction[j] = -x[j]
+                self.step.leaves_to_land |= x[j] != 0
 
     cdef void take_best_step(self, double t, double upper) noexcept:
         cdef double* aggregate = &self.best_aggregate[0]

@@ -1,9 +1,13 @@
 """The direction-finding subproblem that every method solves once an iteration."""
 
 cimport cython
+from libc.math cimport fabs
 
 from genprox._core.base cimport Clock
 from genprox._core.model cimport Bundle
+
+cdef double EXACT_SNAP = 1e-12  # Of a variable. A kink that is nearer to 0 is at 0.
+cdef double DIFFERENCED_SNAP = 1e-6
 
 
 @cython.final
@@ -55,3 +59,8 @@ cdef class Subproblem:
 
     def exchange(self, store):
         """What it keeps from one solve to the next."""
+
+
+cdef inline bint ends_at_zero(double x, double move, bint is_differenced) noexcept nogil:
+    """Whether this move to a kink is that of a penalty on x, for all that its slope tells."""
+    return fabs(x + move) <= (DIFFERENCED_SNAP if is_differenced else EXACT_SNAP) * fabs(x)

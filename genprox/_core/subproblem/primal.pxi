@@ -10,9 +10,6 @@ from genprox._core.conic cimport Interior, Program, Term
 from genprox._core.model cimport FIRST_POOL, NO_SLOT, PATTERN, REST, Maxima, Polyhedron, Row
 from genprox._core.terms cimport Jacobian, Loss, Terms
 
-cdef double EXACT_SNAP = 1e-12  # Of a variable. A kink that is nearer to 0 is at 0.
-cdef double DIFFERENCED_SNAP = 1e-6
-
 
 @cython.final
 cdef class PrimalSubproblem(Subproblem):
@@ -30,7 +27,7 @@ cdef class PrimalSubproblem(Subproblem):
     def __init__(self, Maxima maxima, bint is_differenced):
         Subproblem.__init__(self, maxima.bundle, Step(maxima.bundle))
         self.maxima, self.terms, self.polyhedron = maxima, maxima.terms, self.bundle.polyhedron
-        self.snap = DIFFERENCED_SNAP if is_differenced else EXACT_SNAP
+        self.is_differenced = is_differenced
         cdef int n = self.bundle.n, rows = 0 if self.polyhedron is None else self.polyhedron.rows
         self.first_norm, self.first_row = self.terms.size, self.terms.size + n
         self.first_cut = self.first_row + rows
@@ -183,9 +180,8 @@ cdef class PrimalSubproblem(Subproblem):
             if not (0 <= j < self.bundle.n and self.interior.is_tight[i]):
                 continue
             move = -program.terms[i].offset / program.entries[program.starts[i]]
-            if fabs(x[j] + move) <= self.snap * fabs(x[j]):
-                move = -x[j]
-            self.interior.propose(j, move)
+            self.interior.propose(j, -x[j] if ends_at_zero(x[j], move, self.is_differenced)
+                                  else move)
         self.interior.accept_proposals()
         if self.first_cut > self.first_row:
             self.interior.settle()

@@ -30,6 +30,16 @@ cdef class Jacobian:
     cdef Py_ssize_t column(self, int i, Py_ssize_t k) noexcept nogil:
         return k - self.starts[i] if self.is_dense else self.columns[k]
 
+    cdef Py_ssize_t lone_entry(self, int i) noexcept nogil:
+        """The place of row i's only entry that is not 0, or else −1."""
+        cdef Py_ssize_t k, found = -1
+        for k in range(self.starts[i], self.starts[i + 1]):
+            if self.entries[k]:
+                if found >= 0:
+                    return -1
+                found = k
+        return found
+
     cdef void times(self, const double* step, double* out) noexcept nogil:
         """out = J step."""
         cdef int i

@@ -53,7 +53,7 @@ cdef class Loss:
 
     def shape(self):
         """What tells it from another loss with the same pieces."""
-        return b""
+        return f"{type(self).__name__} {self.start}".encode()
 
     def __call__(self, const double[::1] r):
         """The value and a subgradient."""
