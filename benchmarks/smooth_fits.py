@@ -54,10 +54,17 @@ class Fit:
             settings |= {"loss": "huber", "f_scale": loss.delta}
 
         def solve(fun: Callable, jac: Callable) -> tuple[float, bool]:
-            result = least_squares(fun, self.x0, jac, self.bounds, max_nfev=BUDGET, **settings)
+            try:
+                result = least_squares(fun, self.x0, jac, self.bounds, max_nfev=BUDGET, **settings)
+            except ValueError:  # It has met a Jacobian that is not finite.
+                return np.inf, False
             return result.cost, result.success
 
         return self._measure(solve)
+
+    def by_both(self, loss: Any) -> tuple[Outcome, Outcome]:
+        """For a sparse Jacobian, on which SciPy's iterative solver needs the scaling."""
+        return self.by_genprox(loss), self.by_scipy(loss, x_scale="jac")
 
     def _measure(self, solve: Callable[[Callable, Callable], tuple[float, bool]]) -> Outcome:
         outcome = Outcome()

@@ -65,6 +65,8 @@ def test_links_lead_somewhere(page):
         ("large depots_300 --sum", "| certified | 1 |"),
         ("image --side 20", "| denoising_400 |"),
         ("structure --rows 300 --variables 200 --count 2", "| lasso | 200 |"),
+        ("losses trend sensors --size 100", "| solved and certified | 2 |"),
+        ("growth --points 100 1000 --nodes 50", "| points | 10.0 |"),
         ("decomposition --seeds 1 --largest 10 --projects 6 --vertices 20", "| Inexact |"),
         ("scale --sizes 600", "| chained_lq_600 |"),
         ("tuning probes --seeds 1 --families traps", "| probes | off | -"),
@@ -79,3 +81,9 @@ def test_cutest_command(tmp_path):
     optional("optiprofiler")
     table = run(CHECKOUT / "benchmarks", "cutest", "BROWNBS", "RAT42", folder=tmp_path)
     assert "| smooth | 2 | 2 | 0 |" in table and "| l1 | 2 | 2 | 0 |" in table
+
+
+def test_squares_command(tmp_path):
+    optional("optiprofiler")
+    table = run(CHECKOUT / "benchmarks", "squares", "RAT42", "--curves", "5", folder=tmp_path)
+    assert "| squares | 1 | 1 |" in table and "| Huber | 17 | True |" in table

@@ -4,9 +4,9 @@ from argparse import ArgumentParser, Namespace
 
 from ..measure import geometric_mean
 from ..problems.loss_sums import KINDS, loss_sum
+from ..smooth_fits import SOLVED
 from ..tables import print_table
 
-SOLVED = 1e-6
 RATIOS = ["time over CVXPY's", "time over Clarabel's own"]
 
 

@@ -42,9 +42,7 @@ def small_fits(fits: dict[str, Fit]) -> None:
 
 
 def large_fit(fit: Fit, title: str) -> list:
-    loss = SMOOTH_LOSSES[title]
-    # Its iterative solver needs the scaling here.
-    ours, theirs = fit.by_genprox(loss), fit.by_scipy(loss, x_scale="jac")
+    ours, theirs = fit.by_both(SMOOTH_LOSSES[title])
     cells = [title, fit.x0.size, ours.success, ours.calls, theirs.calls]
     cells += [f"{ours.gap(theirs):.0e}", f"{theirs.gap(ours):.0e}"]
     return [*cells, f"{ours.seconds:.2f}", f"{ours.seconds / theirs.seconds:.2f}"]
