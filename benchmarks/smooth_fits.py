@@ -56,7 +56,9 @@ class Fit:
         def solve(fun: Callable, jac: Callable) -> tuple[float, bool]:
             try:
                 result = least_squares(fun, self.x0, jac, self.bounds, max_nfev=BUDGET, **settings)
-            except ValueError:  # It has met a Jacobian that is not finite.
+            except ValueError as error:
+                if "infs or NaNs" not in str(error):  # That is from a Jacobian on the way.
+                    raise
                 return np.inf, False
             return result.cost, result.success
 
@@ -95,4 +97,5 @@ def cutest_fit(name: str) -> Fit:
 
 def sparse_fit(curves: int) -> Fit:
     problem = decays(curves)
-    return Fit(problem.terms[0].fun, problem.terms[0].jac, problem.x0, problem.bounds)
+    (term,), bounds = problem.terms, Bounds(np.full(problem.x0.size, problem.bounds.lb), np.inf)
+    return Fit(term.fun, term.jac, problem.x0, bounds)
