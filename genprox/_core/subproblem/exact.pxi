@@ -5,13 +5,16 @@ import numpy as np
 cimport cython
 from libc.math cimport INFINITY, fabs
 
-from genprox._core.base cimport Clock, axpy, blend, copy, dot, fill, row_dots, tuning
-from genprox._core.model cimport FIRST_POOL, NO_SLOT, Maxima
+from genprox._core.base cimport (
+    Clock, axpy, blend, copy, dot, fill, row_dots, tuning, write_pattern
+)
+from genprox._core.model cimport FIRST_POOL, NO_SLOT, REST, Maxima
 from genprox._core.terms cimport Jacobian, Terms
 
 
 cdef enum:
-    STAGNANT = 20  # Rounds that hardly narrow the gap: rounding has had the last word.
+    TIED = 3  # Rounds that hardly narrow the gap: more kinks may meet than there are slots.
+    STAGNANT = 20  # After so many, rounding has had the last word.
     LARGEST_CONDITIONED = 500  # Beyond, finding the axes would take most of the time.
 
 
@@ -21,7 +24,8 @@ cdef class ExactSubproblem(Subproblem):
 
     A solve leaves the modelled vector at the step's end in `image`, and in `tops` how far each
     simplex's rows rise there above the centre's level. `best_step` is the best step so far within a
-    solve.
+    solve. While ties are broken, the losses' values differ from the `unshaken` ones by what is worth
+    `shaken` at most.
     """
 
     cdef DualSubproblem inner
@@ -30,7 +34,8 @@ cdef class ExactSubproblem(Subproblem):
     cdef Crossing crossing
     cdef Conditioning conditioning
     cdef bint is_differenced
-    cdef double[::1] image, best_image, best_step, best_aggregate, rises, tops
+    cdef double shaken
+    cdef double[::1] image, best_image, best_step, best_aggregate, rises, tops, unshaken
 
     def __init__(self, DualSubproblem inner, Maxima maxima, bint is_differenced):
         cdef Terms terms = maxima.terms
@@ -46,6 +51,12 @@ cdef class ExactSubproblem(Subproblem):
         self.rises, self.tops = np.zeros(self.cuts.room), np.zeros(self.maxima.most_simplices)
 
     cpdef Step solve(self, double t):
+        try:
+            return self.solve_in_rounds(t)
+        finally:
+            self.restore_ties()
+
+    cdef Step solve_in_rounds(self, double t):
         cdef Maxima maxima = self.maxima
         cdef int i, crossed, _round, rounds, idle = 0, n = self.bundle.n, m = self.terms.size
         cdef double* values = &maxima.values[0]
@@ -91,6 +102,9 @@ cdef class ExactSubproblem(Subproblem):
                 has_stopped_short = True
                 break
             upper = self.advance(t, upper, lower + excess)
+            if idle == TIED and not self.shaken:
+                upper += self.break_ties(0.5 * enough)
+        self.restore_ties()
         maxima.write_errors()
         self.bundle.follower.catch_up()
         self.step.leaves_to_land = False
@@ -99,6 +113,34 @@ cdef class ExactSubproblem(Subproblem):
             self.land_on_zeros()
         self.report()
         return self.step
+
+    cdef double break_ties(self, double worth) except? -1:
+        """Move each residual a little, so that no more kinks meet than there are variables. Return
+        how far the model has risen at the best step."""
+        cdef Maxima maxima = self.maxima
+        cdef int i, count = self.terms.first_constraint
+        cdef double steepness, move, rise = 0
+        self.unshaken, self.shaken = maxima.values[:count].copy(), worth * (count > 0)
+        write_pattern(count, 0, 1, 1, &maxima.work[0])
+        for i in range(count):
+            steepness = self.terms.slopes[2 * i + 1] - self.terms.slopes[2 * i]
+            move = steepness and maxima.work[i] * worth / (count * steepness)
+            rise += (self.terms.term(i, self.best_image[i] + move)
+                     - self.terms.term(i, self.best_image[i]))
+            maxima.values[i] += move
+            self.best_image[i] += move
+        return rise
+
+    cdef void restore_ties(self) noexcept:
+        """The rest's rows stay as the QP has weighed them, so their errors must allow for this."""
+        cdef int j
+        if not self.shaken:
+            return
+        copy(self.terms.first_constraint, &self.unshaken[0], &self.maxima.values[0])
+        for j in range(self.cuts.size):
+            if self.cuts.simplex[j] == self.bundle.groups + REST:
+                self.cuts.errors[j] += self.shaken
+        self.shaken = 0
 
     cdef void confirm_decrease(self, double excess) noexcept:
         """After an inexact solve, the model at the step's end falls short of the dual's value."""
