@@ -7,7 +7,7 @@ ordering, but only the counts are kept. The graph holds cliques instead of their
 import numpy as np
 
 cimport cython
-from libc.math cimport sqrt
+from libc.math cimport INFINITY, sqrt
 
 from genprox._core.base cimport Clock
 
@@ -42,20 +42,29 @@ cdef class Elimination:
         self.outside, self.measured = np.zeros((2, room), np.intc)
 
     def run(self, double most, Clock clock):
-        """Count the factor's `entries` and its `work`, or stop once the first exceed `most`."""
-        cdef int i, pivot, degree, left, least = 0, crowded = self.start()
-        for left in range(self.n - crowded, 0, -1):
+        """Count the factor's `entries` and `work`, or stop soon after the first must exceed `most`.
+
+        Fill often comes all at once, so a little longer tells the size where a bound would not.
+        """
+        cdef double last = INFINITY
+        cdef int i, pivot, degree, least = 0, crowded = self.start()
+        cdef int left = self.n - crowded
+        while left:
             while self.after[self.n + least] == self.n + least:
                 least += 1
             pivot = self.after[self.n + least]
             self.unlink(pivot)
             degree = self.eliminate(pivot)
-            if degree > MERGING * left or self.entries + 0.5 * degree * degree > most:
+            if self.entries + 0.5 * degree * degree > most:
+                last = min(last, 1.5 * self.entries)
+            if degree > MERGING * left or self.entries > last:
                 crowded += left if degree > MERGING * left else degree
                 break
-            self.entries += degree + crowded + 1
-            self.work += (<double>degree + crowded) ** 2
-            least = min(least, self.update(degree, left - 1))
+            for i in range(self.absorb(), degree + 1):
+                self.entries += i + crowded + 1
+                self.work += (<double>i + crowded) ** 2
+                left -= 1
+            least = min(least, self.relink(left))
             clock.spend(50.0 * degree)
         self.entries += 0.5 * crowded * (crowded + 1)
         self.work += (<double>crowded) ** 3 / 3
@@ -99,10 +108,13 @@ cdef class Elimination:
         self.known += 1
         return self.sizes[new]
 
-    cdef int update(self, int degree, int left) noexcept:
-        """The degrees of the new clique's members. Return the least."""
-        cdef int i, c, least = self.n, new = self.known - 1
-        cdef Py_ssize_t j, k, end, others
+    cdef int absorb(self) noexcept:
+        """Drop the cliques within the new one, and eliminate its members that are in no other.
+
+        Return how many remain. Their `degrees` then count only the neighbours outside it.
+        """
+        cdef int i, c, new = self.known - 1
+        cdef Py_ssize_t j, k, end, others, kept = self.firsts[new]
         for j in range(self.firsts[new], self.used):
             i = self.members[j]
             for k in range(self.starts[i], self.starts[i] + self.counts[i]):
@@ -120,9 +132,22 @@ cdef class Elimination:
                     end += 1
                 else:
                     self.sizes[c] = 0
-            self.cliques[end], self.counts[i] = new, <int>(end + 1 - self.starts[i])
             self.unlink(i)
-            self.degrees[i] = <int>min(min(others, self.degrees[i]) + degree - 1, left)
+            self.counts[i] = -1
+            if others:
+                self.cliques[end], self.counts[i] = new, <int>(end + 1 - self.starts[i])
+                self.degrees[i] = <int>min(others, self.degrees[i])
+                self.members[kept], kept = i, kept + 1
+        self.used, self.sizes[new] = kept, <int>(kept - self.firsts[new])
+        return self.sizes[new]
+
+    cdef int relink(self, int left) noexcept:
+        """Complete the degrees of the new clique's members. Return the least."""
+        cdef int i, least = self.n, new = self.known - 1
+        cdef Py_ssize_t j
+        for j in range(self.firsts[new], self.used):
+            i = self.members[j]
+            self.degrees[i] = min(self.degrees[i] + self.sizes[new] - 1, left)
             self.link(i)
             least = min(least, self.degrees[i])
         return least

@@ -57,9 +57,9 @@ cdef System choose_system(Program program, Clock clock):
     if dense_size > memory:
         raise TooLarge(
             f"the losses and constraints couple the variables so widely that a step needs a factor "
-            f"of at least {min(partition.size, dense_size) / 1e9:.3g} GB, and there is room for "
-            f"{memory / 1e9:.3g} GB. To do without one, pass the objective as a plain function: "
-            "minimize(lambda x: objective(x), x0, jac=True)")
+            f"of some {min(partition.size, dense_size) / 1e9:.3g} GB or more, and there is room "
+            f"for {memory / 1e9:.3g} GB. To do without one, pass the objective as a plain "
+            "function: minimize(lambda x: objective(x), x0, jac=True)")
     return DenseSystem(program, clock)
 
 
