@@ -132,6 +132,14 @@ def test_any_sum_agrees_with_clarabel(name, company, form):
     assert result.fun == pytest.approx(least, rel=1e-5)
 
 
+@pytest.mark.parametrize("loss", [*CURVED.values(), "l1", "linf", "max"], ids=str)
+def test_a_term_of_weight_zero_changes_nothing(loss):
+    """As at the end of a path of penalties. The rest is least at the median."""
+    idle = Composite(lambda x: x - TIMES, loss, lambda x: np.ones((ROWS, 1)), weights=0)
+    result = genprox.minimize(Sum([idle, linear("l1", np.ones((3, 1)), np.array([1, 2, 7]))]), [9])
+    assert result.success and result.x == pytest.approx([2])
+
+
 @pytest.mark.parametrize("loss", ["squares", Huber(0.3)], ids=str)
 @pytest.mark.parametrize("jac", [decay_slopes, None], ids=["given", "differenced"])
 def test_a_nonlinear_fit_agrees_with_least_squares(loss, jac):

@@ -127,7 +127,7 @@ def test_a_factor_that_would_not_fit_is_refused(monkeypatch):
     n, rng = 6000, np.random.default_rng(0)
     pairs = sparse.eye_array(n, format="csr")[rng.integers(0, n, (2, 6 * n)).ravel()]
     fit = linear("squares", sparse.eye_array(n), rising(n))
-    with pytest.raises(ValueError, match=r"factor of at least 0\.0\d+ GB.* room for 0\.02 GB"):
+    with pytest.raises(ValueError, match=r"factor of some 0\.0\d+ GB.* room for 0\.02 GB"):
         genprox.minimize(Sum([fit, linear("l1", pairs[: 6 * n] - pairs[6 * n :])]), np.zeros(n))
     assert genprox.minimize(Sum([fit, linear("l1", differences(n))]), np.zeros(n)).success
 
@@ -170,3 +170,14 @@ def test_ties_do_not_slow_a_fit():
     result = genprox.minimize(linear("l1", design, design @ truth + noise), np.zeros(10))
     assert result.success and result.nfev <= 6
     np.testing.assert_allclose(result.x, truth, atol=1e-8)
+
+
+def test_ties_do_not_slow_a_fit_beside_a_plain_oracle():
+    """The dual QP has slots for only a few of them. HiGHS solves the fit's dual."""
+    rng = np.random.default_rng(0)
+    design = np.c_[np.ones(20_000), rng.integers(0, 2, (20_000, 9))]
+    response = np.round(design @ rng.normal(size=10) + rng.normal(size=20_000))
+    objective = genprox.Sum([linear("l1", design, response), lambda x: (x.sum(), np.ones(10))])
+    result = genprox.minimize(objective, np.zeros(10), options={"maxfev": 20})
+    dual = linprog(-response, A_eq=design.T, b_eq=np.ones(10), bounds=(-1, 1))
+    assert result.success and result.fun == pytest.approx(-dual.fun, rel=1e-7)

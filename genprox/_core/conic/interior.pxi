@@ -237,7 +237,7 @@ cdef class Interior:
         for j in range(n):
             weights[j] = max(program.variables[j].reach, fabs(self.z[j]))
             if program.variables[j].reach == 0:
-                slopes[j], weights[j] = 0, sqrt(self.products / program.groups)
+                slopes[j], weights[j] = 0, sqrt(self.products / max(program.groups, 1))
             miss += weights[j] * self.beyond_rounding(j, slopes[j])
         for i in range(program.m):
             term, weights[n + i] = &program.terms[i], max(fabs(self.u[i]), self.scales.typical[i])

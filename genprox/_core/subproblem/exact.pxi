@@ -24,8 +24,8 @@ cdef class ExactSubproblem(Subproblem):
 
     A solve leaves the modelled vector at the step's end in `image`, and in `tops` how far each
     simplex's rows rise there above the centre's level. `best_step` is the best step so far within a
-    solve. While ties are broken, the losses' values differ from the `unshaken` ones by what is worth
-    `shaken` at most.
+    solve. While ties are broken, the losses' values differ from the `unshaken` ones by what is
+    worth `shaken` at most.
     """
 
     cdef DualSubproblem inner
