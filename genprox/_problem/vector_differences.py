@@ -232,6 +232,8 @@ class VectorDifferences:
             size = np.linalg.norm(slopes)
             if not math.isfinite(size):
                 return Column(step, slopes, bends, math.inf, 0)
+            if size == 0 and bends.any() and step > FIRST_SHARE * max(abs(x), 1):
+                return Column(step, slopes, bends, math.inf, 0)  # Both ends may be on a plateau.
             if size == 0:
                 return Column(step, slopes, bends, 0, 1 if bends.any() else math.inf)
             blur = np.linalg.norm(rounding[slopes != 0]) / step

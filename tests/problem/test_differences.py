@@ -13,6 +13,7 @@ from genprox._core.base import Clock
 from genprox._problem.differences import FiniteDifferences
 from genprox._problem.feasible_set import FeasibleSet
 from genprox._problem.noise import estimate_noise
+from genprox._problem.vector_differences import VectorDifferences
 from tests.support import linear
 
 
@@ -214,3 +215,16 @@ def test_an_ill_conditioned_polynomial(seed):
     heights = np.sin(6 * times) + 0.1 * np.random.default_rng(seed).normal(size=40)
     result = genprox.minimize(lambda x: ((design @ x - heights) ** 2).sum(), np.zeros(5))
     assert result.fun == pytest.approx(np.linalg.lstsq(design, heights)[1][0], rel=1e-4)
+
+
+def test_a_step_that_spans_a_peak_is_not_kept():
+    """While the peak is faint, its place needs a long step. Later both ends are on the baseline."""
+    times = np.linspace(0, 4, 20)
+
+    def model(x):
+        return 1 + x[0] * np.exp(-((times - x[1]) ** 2))
+
+    differences, x = VectorDifferences(model, 2, None), np.array([1.0, 1.5])
+    differences.steps[1] = 100
+    exact = 2 * (times - x[1]) * (model(x) - 1)
+    np.testing.assert_allclose(differences(x, model(x))[:, 1], exact, atol=1e-6)
