@@ -183,11 +183,7 @@ FAMILIES: dict[str, Callable[[], list[Trial]]] = {
     "collection": lambda: [partial(solve, problem) for problem in small(200)],
     "variants": lambda: [partial(solve, variant(seed)) for seed in range(48)],
     "fits": lambda: [partial(solve_fit, planted_fit(seed)) for seed in range(150)],
-    "composites": lambda: [
-        partial(solve_fit, fit, True)
-        for fit in map(planted_fit, range(120))
-        if fit.loss != "squares"
-    ],
+    "composites": lambda: [partial(solve_fit, planted_fit(seed), True) for seed in range(120)],
     "programs": lambda: [partial(solve, p) for p in [*programs(), *kinked_programs()]],
     "many kinks": many_kinks,
     "decomposition": decomposition,

@@ -5,7 +5,7 @@ from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from functools import cache, partial
-from typing import Any, NamedTuple
+from typing import Any, get_type_hints, NamedTuple
 
 import numpy as np
 
@@ -53,12 +53,12 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def changes(name: str) -> Iterator[tuple[str, Any]]:
     """A value that must stay on one side of a limit has its distance from that changed."""
-    value = getattr(tuning, name)
+    value, kind = getattr(tuning, name), get_type_hints(type(tuning))[name]
     if not isinstance(value, bool):
         limit = LIMITS.get(name, 0)
         for title, factor in ("halved", 0.5), ("doubled", 2):
             changed = limit + factor * (value - limit)
-            yield title, round(changed) if isinstance(value, int) else changed
+            yield title, round(changed) if kind is int else changed
     if name in guards():
         yield "off", guards()[name]
 
