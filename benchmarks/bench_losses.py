@@ -1,5 +1,6 @@
 """Sums of known losses: time beside Clarabel and `least_squares`, and growth with the size."""
 
+from .conic import compare
 from .footprint import footprint
 from .problems.loss_sums import KINDS, loss_sum
 from .smooth_fits import SMOOTH_LOSSES, SOLVED, sparse_fit
@@ -14,8 +15,6 @@ class BesideClarabel:
     timeout = 300
 
     def track_time_over_clarabels_own(self, kind: str) -> float:
-        from .conic import compare  # The other benchmarks run without CVXPY.
-
         both = compare(loss_sum(kind))
         if not both.result.success or both.gap > SOLVED:
             raise RuntimeError(f"{kind} ended {both.gap:.0e} above Clarabel: {both.result.message}")
