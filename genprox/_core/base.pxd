@@ -17,7 +17,7 @@ cdef struct Tuning:  # tuning.py has the values and their reasons.
     double probe, remnant, first_prediction, detour, far_along, cubic, held_back, step_balance
     double wall, inward, clearance
     double deviations, sidestep, slack, blas_speed, loose, costly, first_radius, tiny, leeway
-    double shrinking, bent, least_cosine
+    double tall, shrinking, bent, least_cosine
     int lengthenings, batch, samples, misses, looks, patience, long_run, probed_kinks, spare_trials
     int probes, valley_probes, slopes, retried_cuts, secants, corrections
     bint correction, clipping, weak_kinks

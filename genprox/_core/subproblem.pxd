@@ -46,10 +46,14 @@ cdef class PrimalSubproblem(Subproblem):
     cdef int first_norm, first_row, first_cut, left_out
     cdef bint is_differenced
     cdef Jacobian jacobian
+    cdef list tall
     cdef double[::1] found, image, tops, work
     cdef double[:, ::1] stiffness
 
     cdef Jacobian tangent(self)
+    cdef int solve_program(self, double t) except -1
+    cdef bint enlist(self, const double* vector, int stretches) noexcept
+    cdef void map_step(self, const double* step) noexcept
     cdef void close_idle_slots(self) noexcept
     cdef int write_program(self, double t) except -1
     cdef int write_simplex(self, Program program, int k) except -1

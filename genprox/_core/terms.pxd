@@ -49,7 +49,10 @@ cdef class Violation(Separable):
 
 
 cdef class Maximum(Loss):
+    cdef unsigned char[::1] is_written
+
     cdef int top_piece(self, const double* r) noexcept nogil
+    cdef bint enlist(self, const double* r, int stretches, double slack) noexcept
 
 
 @cython.final

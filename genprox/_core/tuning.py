@@ -101,6 +101,7 @@ class Tuning:
 
     blas_speed: float = 20  # Of dense factors, in multiplications, over that of sparse ones.
     costly: float = 2000  # Entries of a Jacobian, from which a solve takes longer than most calls.
+    tall: float = 15  # Pieces of a maximum for each other row, from which several small solves win.
     loose: float = 0.01  # Of the decrease, what such a solve or the stabilizer may leave unused.
 
     # Known losses alone.

@@ -167,17 +167,19 @@ cdef class Interior:
         self.balls.start(self.program, &self.r[0], centre)
 
     cdef int converge(self, double laxity, double negligible, double level) except -1:
-        """An iteration is `idle` if neither the gap nor products that still matter have fallen."""
+        """An iteration is `idle` if neither the gap nor products that still matter have fallen.
+        Only rounding makes that final, so the short steps of a poor start do not count."""
         cdef int idle = 0, pairs = self.sides.count + self.balls.count
-        cdef double gap, products, enough, length = 0, base = self.value_at(NULL)
+        cdef double gap, products, enough, early = 0, length = 0, base = self.value_at(NULL)
         cdef bint is_done, has_products
         self.gap, self.allowed, self.is_polished = INFINITY, negligible, False
         for self.iterations in range(MOST_ITERATIONS):
             products = self.products
             gap = self.measure()
             has_products = self.products > tuning.negligible * gap
-            idle = 0 if (gap <= min(1 - 0.5 * length, INSIDE) * self.gap
-                         or has_products and self.products < INSIDE * products) else idle + 1
+            early = early or tuning.loose * self.products
+            idle = 0 if gap <= min(1 - 0.5 * length, INSIDE) * self.gap or has_products and not (
+                INSIDE * products <= self.products <= early) else idle + 1
             if gap < self.gap or self.iterations == 0:
                 self.gap, self.best[:] = gap, self.point
             if level:

@@ -5,10 +5,10 @@ import numpy as np
 cimport cython
 from libc.math cimport INFINITY, fabs
 
-from genprox._core.base cimport Clock, axpy, copy, dot, fill, scale
+from genprox._core.base cimport Clock, axpy, copy, dot, fill, scale, tuning
 from genprox._core.conic cimport Interior, Program, Term
 from genprox._core.model cimport FIRST_POOL, NO_SLOT, PATTERN, REST, Maxima, Polyhedron, Row
-from genprox._core.terms cimport Jacobian, Loss, Terms
+from genprox._core.terms cimport Jacobian, Loss, Maximum, Terms
 
 
 @cython.final
@@ -22,6 +22,8 @@ cdef class PrimalSubproblem(Subproblem):
     `stiffness` has rows B or is None, and adds ½‖B d‖² to the model. A `jacobian` stands in for the
     centre's, and an entry of the vector may be `left_out`. A constraint's `penalties` and the
     `image` of the vector are those at the step's end.
+
+    A `tall` maximum has far more pieces than can bind, and only those near its top get rows.
     """
 
     def __init__(self, Maxima maxima, bint is_differenced):
@@ -37,12 +39,15 @@ cdef class PrimalSubproblem(Subproblem):
         self.image, self.tops = np.zeros(self.terms.size + 1), np.zeros(maxima.most_simplices)
         self.stiffness, self.left_out = None, -1
         self.work, self.stabilizer = np.zeros(n), StabilizerRows(self.bundle)
+        cdef Loss loss
+        maximal = [loss for loss in self.terms.losses if isinstance(loss, Maximum)]
+        others = n + rows + self.terms.size - sum([loss.size for loss in maximal])
+        self.tall = [loss for loss in maximal if loss.size > tuning.tall * (others + tuning.tall)]
 
     cpdef Step solve(self, double t):
         self.close_idle_slots()
         self.maxima.update()
-        self.write_program(t)
-        self.interior.solve(self.laxity, self.negligible, fabs(self.bundle.centre.value))
+        self.solve_program(t)
         self.read_multipliers()
         self.read_direction()
         self.report(t)
@@ -50,6 +55,34 @@ cdef class PrimalSubproblem(Subproblem):
 
     cdef Jacobian tangent(self):
         return self.jacobian or self.maxima.centre.reading.jacobian
+
+    cdef int solve_program(self, double t) except -1:
+        """Each round may add twice as many pieces as the last, so that there are few rounds."""
+        cdef Maximum loss
+        cdef int stretches = 2 * (self.bundle.n + 1)
+        for loss in self.tall:
+            loss.is_written[:] = False
+        self.enlist(&self.maxima.values[0], stretches)
+        while True:
+            self.write_program(t)
+            self.interior.solve(self.laxity, self.negligible, fabs(self.bundle.centre.value))
+            if not self.tall:
+                return 0
+            self.map_step(&self.interior.z[0])
+            if not self.enlist(&self.image[0], stretches):
+                return 0
+            stretches = min(2 * stretches, 2 * self.terms.size)
+
+    cdef bint enlist(self, const double* vector, int stretches) noexcept:
+        cdef Maximum loss
+        cdef bint has_grown = False
+        for loss in self.tall:
+            has_grown |= loss.enlist(vector + loss.start, stretches, self.interior.allowed)
+        return has_grown
+
+    cdef void map_step(self, const double* step) noexcept:
+        self.tangent().times(step, &self.image[0])
+        axpy(self.terms.size, 1, &self.maxima.values[0], &self.image[0])
 
     cdef void close_idle_slots(self) noexcept:
         cdef int j, k
@@ -199,8 +232,7 @@ cdef class PrimalSubproblem(Subproblem):
         cdef double* d = &step.direction[0]
         cdef double* x = &self.bundle.centre.point[0]
         cdef double* v = maxima.centre.reading.vector
-        self.tangent().times(d, &self.image[0])
-        axpy(self.terms.size, 1, &maxima.values[0], &self.image[0])
+        self.map_step(d)
         fill(self.cuts.simplices, -INFINITY, &self.tops[0])
         for j in range(self.cuts.size):
             k = self.cuts.simplex[j]

@@ -108,12 +108,15 @@ cdef class Violation(Separable):
 
 
 cdef class Maximum(Loss):
-    """The largest of weights · r, or of their magnitudes if it `is_symmetric`."""
+    """The largest of weights · r, or of their magnitudes if it `is_symmetric`.
+
+    Only a piece that `is_written` gets a row in a program.
+    """
 
     def __init__(self, weights, bint is_symmetric):
         Loss.__init__(self, -weights if is_symmetric else -1.0, weights,
                       0.0 if is_symmetric else -INFINITY)
-        self.can_be_negative = not is_symmetric
+        self.can_be_negative, self.is_written = not is_symmetric, np.ones(2 * self.size, np.uint8)
 
     cdef int top_piece(self, const double* r) noexcept nogil:
         cdef int p, top = 1
@@ -133,11 +136,32 @@ cdef class Maximum(Loss):
         fill(self.size, 0, multipliers)
         multipliers[p >> 1] = self.slopes[p]
 
+    cdef bint enlist(self, const double* r, int stretches, double slack) noexcept:
+        """Return whether any piece is above the written ones by the slack.
+
+        Neighbours are often nearly alike, so each of so many stretches adds only its highest.
+        """
+        cdef int k, p, top, pieces = 2 * self.size, length = 1 + pieces // stretches
+        cdef double piece, highest, level = -INFINITY
+        cdef bint has_grown = False
+        for p in range(pieces):
+            if self.is_written[p]:
+                level = max(level, self.slopes[p] * (r[p >> 1] - self.limits[p]) + slack)
+        for k in range(stretches):
+            top, highest = -1, level
+            for p in range(k * length, min((k + 1) * length, pieces)):
+                piece = self.slopes[p] * (r[p >> 1] - self.limits[p])
+                if piece > highest:
+                    top, highest = p, piece
+            if top >= 0:
+                self.is_written[top] = has_grown = True
+        return has_grown
+
     cdef int write(self, Program program, Jacobian jacobian, const double* r) except -1:
         cdef int p, first = program.m, height = program.add_height()
         cdef double top = self.value(r)
         for p in range(2 * self.size):
-            if self.limits[p] == 0:
+            if self.limits[p] == 0 and self.is_written[p]:
                 program.add_row(self.slopes[p] * r[p >> 1] - top, 0, INFINITY,
                                 self.start + (p >> 1), self.slopes[p])
                 jacobian.append_row(self.start + (p >> 1), self.slopes[p], program)
