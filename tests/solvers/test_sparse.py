@@ -11,6 +11,7 @@ from scipy.sparse.linalg import aslinearoperator
 import genprox
 from benchmarks.conic import compare
 from benchmarks.problems.loss_sums import LossSum, differences, linear, loss_sum
+from benchmarks.problems.structured import regression
 from genprox import Status, Sum
 from genprox._core import conic
 
@@ -159,6 +160,27 @@ def test_ctrl_c_is_heard_inside_a_solve():
         signal.setitimer(signal.ITIMER_VIRTUAL, 0)
         signal.signal(signal.SIGVTALRM, before)
     assert caught.value.partial_result.nit == 0 and len(calls) <= 2
+
+
+def test_a_tall_minimax_fit_with_heavy_tails():
+    """Few of its pieces come near the top. Interior-point steps on all of them start short."""
+    design, response = regression(20_000, 30)
+    fit = linear("linf", design, response)
+    result = genprox.minimize(fit, np.zeros(30))
+    top = np.abs(fit.fun(result.x)) > 0.9 * result.fun  # Fewer rows give a lower bound.
+    rows = np.c_[np.r_[design[top], -design[top]], -np.ones(2 * top.sum())]
+    least = linprog(np.eye(31)[-1], rows, np.r_[response[top], -response[top]], bounds=(None, None))
+    assert result.success and result.nfev <= 6 and result.fun == pytest.approx(least.fun, rel=1e-7)
+
+
+@pytest.mark.parametrize(("points", "n"), [(3000, 50), (5000, 60)])
+def test_an_envelope_has_multipliers_of_one_sign(points, n):
+    """Nearly parallel rows start with huge ones, whose rounding must not outlast them."""
+    times = np.linspace(0, 1, points)
+    waves, cusp = np.cos(np.pi * np.outer(times, np.arange(n))), np.sqrt(abs(times - 0.4))
+    fit, above = linear("l1", waves[::50], cusp[::50]), LinearConstraint(waves, cusp, np.inf)
+    result = genprox.minimize(fit, np.zeros(n), constraints=above)
+    assert result.success and result.multipliers[0].max() <= 0
 
 
 def test_ties_do_not_slow_a_fit():

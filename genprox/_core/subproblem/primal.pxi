@@ -149,11 +149,13 @@ cdef class PrimalSubproblem(Subproblem):
         cdef Maxima maxima = self.maxima
         cdef int i, j
         cdef Term* term
+        cdef double u
         self.found[:] = 0
         for i in range(program.m):
             term = &program.terms[i]
             if term.source >= 0:
-                self.found[term.source] += term.factor * self.interior.u[i]
+                u = min(max(self.interior.u[i], term.low), term.high)  # Rounding can cross a limit.
+                self.found[term.source] += term.factor * u
         copy(self.terms.size, &self.found[0], &maxima.multipliers[0])
         copy(self.first_cut - self.first_row, &self.found[self.first_row],
              &self.bundle.row_multipliers[0])
