@@ -5,7 +5,7 @@ from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from functools import cache, partial
-from typing import Any, get_type_hints, NamedTuple
+from typing import Any, NamedTuple, get_type_hints
 
 import numpy as np
 
