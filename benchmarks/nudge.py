@@ -23,7 +23,7 @@ from scipy.sparse import issparse
 import genprox
 from genprox._core.evaluation import Bracket, SparseSubgradient, is_masked
 from genprox._problem import oracles
-from genprox._problem.differences import FiniteDifferences
+from genprox._problem.differences.scalar import FiniteDifferences
 from genprox._problem.structure import Layout
 
 LARGEST = 1e-14  # The relative change of a slope.
@@ -82,7 +82,7 @@ def answer(given: Any) -> Any:
 
 
 def _jacobian(linearized: Any) -> Any:
-    return linearized and (linearized[0], rows(linearized[1]))
+    return linearized and (rows(linearized[0]), linearized[1])
 
 
 def _then(function: Callable[..., Any], change: Callable[[Any], Any]) -> Callable[..., Any]:
@@ -120,7 +120,7 @@ def install(new_seed: int) -> ExitStack:
         (oracles, "Oracle", plain_oracle),
         (oracles, "SumOracle", sum_oracle),
         (FiniteDifferences, "__call__", _then(FiniteDifferences.__call__, slope)),
-        (Layout, "__call__", _then(Layout.__call__, _jacobian)),
+        (Layout, "_jacobian", _then(Layout._jacobian, _jacobian)),
     ]
     for replacement in [] if is_installed else replacements:
         stack.enter_context(patch.object(*replacement))

@@ -8,6 +8,12 @@ cdef extern from *:
     const double UNKNOWN "1e200"  # Stands for the high of an answer that was cut off.
 
 
+cpdef enum Grade:  # How a Jacobian was come by.
+    LEARNED  # From values at other points, at no cost.
+    FORWARD
+    ACCURATE  # From the user, or by differences that are fit for a verdict.
+
+
 cpdef double read_value(object value, str name=*) except? -1
 
 
@@ -18,6 +24,7 @@ cdef class Reading:
     cdef double* vector
     cdef long long serial
     cdef readonly Jacobian jacobian
+    cdef Grade grade
 
 
 cdef class Oracle
@@ -33,6 +40,7 @@ cdef class Evaluation:
     cdef double[:, ::1] subgradients, primals
     cdef int width
     cdef Extras extras
+    cdef dict bare_values
     cdef readonly Reading reading
 
     cdef void assign(self, Evaluation other) noexcept
@@ -49,7 +57,9 @@ cdef class Merit:
     cdef bint is_differenced
     cdef double[::1] multipliers, frozen, smoothed, least_sizes, sizes
 
-    cdef bint complete(self, Evaluation answer) except -1
+    cdef bint complete(self, Evaluation record) except -1
+    cdef bint refine(self, Evaluation record, Grade grade) except -1
+    cdef bint take(self, Evaluation record, Reading reading) except -1
     cdef Reading read_constraints(self, const double[::1] y, long long serial)
     cdef double assess(self, Reading reading, double* subgradient) noexcept
     cdef void soften(self, const double* multipliers, double softness) noexcept nogil
@@ -112,7 +122,8 @@ cdef class Oracle:
     cdef readonly Clock clock
     cdef readonly Incumbent best
     cdef readonly int n, groups, width
-    cdef readonly long long max_calls, calls, evaluations, failures
+    cdef public long long max_calls
+    cdef readonly long long calls, evaluations, failures
     cdef long long earlier_calls
     cdef public object differences
     cdef public Merit merit
@@ -123,8 +134,13 @@ cdef class Oracle:
     cdef dict ends
 
     cdef Evaluation new_record(self)
-    cdef bint evaluate(self, const double* y, Evaluation record) except -1
+    cdef bint evaluate(self, const double* y, Evaluation record, Grade grade) except -1
+    cdef bint glance(self, const double* y, Evaluation record) except -1
     cdef bint complete(self, Evaluation record) except -1
+    cdef bint differentiate(self, Evaluation record, Grade grade) except -1
+    cdef bint add_differences(self, Evaluation record) except -1
+    cdef dict differenced_slopes(self, Evaluation record)
+    cdef bint is_usable(self, Evaluation record) noexcept
     cpdef int count_call(self) except -1
     cdef int call(self, const double* y, Evaluation record) except -1
     cpdef int group_of(self, long long component) noexcept

@@ -1,12 +1,20 @@
 from collections.abc import Callable, Sequence
+from enum import IntEnum
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from genprox._core.base import Arena, Clock
+from genprox._core.base import Arena, Clock, NotFinite
 from genprox._core.terms import Terms
 from genprox._types import Array
+
+class Grade(IntEnum):
+    LEARNED = ...
+    FORWARD = ...
+    ACCURATE = ...
+
+class Masked(NotFinite): ...
 
 def is_masked(given: Any) -> bool: ...
 def refuse_masked(given: Any, name: str) -> None: ...
@@ -62,7 +70,7 @@ class Merit:
     def __init__(
         self,
         terms: Terms,
-        source: Callable[[Array], Any],
+        source: Any,
         norm: Array | None,
         tol: float,
         n: int,
@@ -97,12 +105,15 @@ class Oracle:
         groups: int = 1,
     ) -> None: ...
     def __call__(self, y: Array) -> tuple[float, Array | None]: ...
+    def calls_left(self) -> int: ...
+    def note_value(self, y: Array, value: float) -> None: ...
     def count_call(self) -> int: ...
     def make_room(self, component: int, shape: tuple[int, ...]) -> None: ...
     def release(self) -> None: ...
     def value_at(self, y: Array, is_feasible: bool = True) -> float: ...
 
 class SumOracle(Oracle):
+    start_differences: Callable[[], Any]
     def __init__(
         self,
         fun: Callable[[Array], list[Any]],

@@ -97,6 +97,9 @@ cdef class VariableMetric(Method):
     cdef bint is_suspicious(self) noexcept nogil
     cdef bint trusts_cuts(self) noexcept nogil
 
+    cdef bint sharpen(self) except -1
+    cdef bint is_proof_ready(self) noexcept
+    cdef int review_trial(self, double decrease) except -1
     cdef int anticipate(self, double decrease) except -1
     cdef bint correct(self, double decrease) except -1
     cdef int meet_edge(self, double decrease) except -1

@@ -2,7 +2,7 @@ cimport cython
 
 from genprox._core.base cimport Arena, Scaling
 from genprox._core.conic cimport Program
-from genprox._core.evaluation cimport Evaluation, Oracle
+from genprox._core.evaluation cimport Evaluation, Grade, Oracle
 from genprox._core.terms cimport Terms
 
 
@@ -249,7 +249,8 @@ cdef class Trial:
     cdef double[::1] point, step, penalty_slope, rises
     cdef double gain, slope, error, penalty_error
     cdef double noise
-    cdef bint blocked, is_finite, is_spurious
+    cdef Grade grade
+    cdef bint blocked, is_finite, is_spurious, is_frugal, is_wild
 
     cdef bint place(self, const double* direction, double length) except -1
     cdef bint jump(self, const double* y, double predicted=*) except -1
@@ -258,6 +259,11 @@ cdef class Trial:
     cdef bint back_off(self, const double* direction, double* length, double decrease) except -1
     cdef bint measure(self, const double* direction, double predicted) except -1
     cdef void compare(self, const double* direction) noexcept
+    cdef bint refine(self, const double* direction, Grade grade) except -1
+    cdef bint glance(self) except -1
+    cdef bint finish(self, const double* direction, double predicted) except -1
+    cdef bint scout(self, const double* direction, double* length, double decrease) except -1
+    cdef bint moves_beyond(self, double reaches) noexcept
     cdef int set_aside(self) except -1
     cdef void take_back(self, const double* direction) noexcept
     cdef bint is_noise(self) except -1
@@ -268,7 +274,8 @@ cdef class Locality:
     cdef Bundle bundle
     cdef Cuts cuts
     cdef readonly double concavity, tilt
-    cdef bint is_nonconvex, is_differenced
+    cdef Oracle oracle
+    cdef bint is_nonconvex
     cdef double[::1] weighed_step, rises
 
     cdef void imitate(self, Locality other) noexcept nogil

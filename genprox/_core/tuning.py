@@ -95,6 +95,7 @@ class Tuning:
     ceiling: float = guard(3.0, inf)  # A step may break a constraint by so many first variations.
     stiffening: float = 30  # Of the weights, when the method settles at an infeasible point.
     softness: float = 0.01  # Of f's scale: how far a probe may leave the constraints.
+    misfit: float = guard(0.1, 0.0)  # Of the decrease: what a learned Jacobian may be off by.
     misses: int = guard(8, 0)  # Newton steps below the tolerance that may fail to halve the slope.
 
     # The primal subproblem.
@@ -180,6 +181,8 @@ class Tuning:
     kink: float = 1e-4  # A second difference above this share of the first marks a kink.
     sidestep: float = 30  # Steps from such a point to the one that is differenced in its place.
     stale: float = 10  # Noise is measured again when f has changed by this factor.
+    learned_points: int = 10  # For a Jacobian's model. Older values are too far off to tell.
+    learned_tangents: int = 3  # The same for Jacobians, each of which takes a Jacobian's memory.
     persists: float = 0.15  # Noise keeps this share of itself as the spacing shrinks 100-fold.
 
     # The proximal point method, the method of multipliers, and EM.

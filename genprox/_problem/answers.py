@@ -52,8 +52,9 @@ def highest(answer: Any) -> Any:
 
 
 def value_of(answer: Any) -> float:
-    """The value of f in any kind of answer: an inexact one's high, or the highest cut's."""
-    return read_value((answer.answer if isinstance(answer, Bracket) else highest(answer))[0])
+    """The value in any kind of answer: an inexact one's high, or the highest cut's."""
+    answer = answer.answer if isinstance(answer, Bracket) else highest(answer)
+    return read_value(answer[0] if isinstance(answer, tuple | list) else answer)
 
 
 def _dense(given: Any) -> Any:

@@ -8,28 +8,26 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.sparse import csc_array
 
 from genprox._arguments import check_callable, check_choice
 from genprox._core.evaluation import real_array
 from genprox._core.terms import Loss
 from genprox._problem.autodiff import AUTODIFF
 from genprox._problem.constraints import DIFFERENCE_NAMES
+from genprox._problem.differences.sparsity import check_sparsity, make_pattern, read_sparsity
+from genprox._problem.differences.vector import VectorDifferences
 from genprox._problem.jacobians import Matrix, read_jacobian
 from genprox._problem.losses import ShapedLoss, check_loss, make_loss
-from genprox._problem.vector_differences import VectorDifferences
 from genprox._types import Array, Function, Jacobian
 
 
 @dataclass
 class Linearization:
-    """`jacobian` is None where it is left to differences, or where the vector is not finite.
-
-    `noise` is what differences have found in each entry.
-    """
+    """`jacobian` is None where it is left to differences, or where the vector is not finite."""
 
     vector: Array
     jacobian: Matrix | None
-    noise: Array | None = None
 
 
 class Composite:
@@ -37,9 +35,12 @@ class Composite:
 
     `loss` is "l1" (Σ|r|), "linf" (max |r|), "max", "hinge" (Σ max(r, 0)), "squares" (½ Σ r²), a
     `Quantile`, a `Huber` or a `Norms`. `jac` is as in `minimize`, but for the Jacobian, which may
-    be sparse. `weights` are not negative, and multiply r. Pass the object as `fun`, or as a
-    component of a `Sum`.
+    be sparse. Without it, `jac_sparsity` may mark the entries that can be other than 0, which saves
+    calls. `weights` are not negative, and multiply r. Pass the object as `fun`, or as a component
+    of a `Sum`.
     """
+
+    jac_sparsity: csc_array | None = None  # Older pickles have none.
 
     def __init__(
         self,
@@ -48,6 +49,7 @@ class Composite:
         jac: Jacobian = None,
         *,
         weights: ArrayLike | None = None,
+        jac_sparsity: Any = None,
     ) -> None:
         check_callable("fun", fun)
         check_loss(loss)
@@ -57,6 +59,8 @@ class Composite:
             check_callable("jac", jac)
         self.fun, self.loss, self.jac = fun, loss, jac
         self.weights = None if weights is None else _read_weights(weights, "weights")
+        if jac_sparsity is not None:
+            self.jac_sparsity = read_sparsity(jac_sparsity, "jac_sparsity")
 
     def __call__(self, x: ArrayLike, *args: Any) -> tuple[float, Array]:
         """The value and a subgradient."""
@@ -64,13 +68,19 @@ class Composite:
         answer = self._linearize(point, *args)
         if self._is_differenced() and np.isfinite(answer.vector).all():
             vector_at = partial(self._vector_at, point.shape, answer.vector.size, args)
-            differences = VectorDifferences(vector_at, point.size, None)
-            answer.jacobian = differences(point.ravel(), answer.vector)
+            shape = answer.vector.size, point.size
+            pattern = make_pattern(*shape, self._sparsity(shape))
+            differences = VectorDifferences(partial(map, vector_at), pattern, None)
+            answer.jacobian = pattern.matrix(differences.central(point.ravel(), answer.vector))
         value, subgradient = self._plain(answer, point.size)
         return value, subgradient.reshape(point.shape)
 
     def _is_differenced(self) -> bool:
         return not callable(self.jac) and (not self.jac or self.jac in DIFFERENCE_NAMES)
+
+    def _sparsity(self, shape: tuple[int, int]) -> csc_array | None:
+        given = self.jac_sparsity
+        return None if given is None else check_sparsity(given, shape, "jac_sparsity")
 
     def _linearize(self, x: Array, *args: Any) -> Linearization:
         vector, jacobian = self._call(x, args)

@@ -6,13 +6,15 @@ from typing import Any
 import numpy as np
 
 from genprox._core.base import Clock, NotFinite
-from genprox._core.evaluation import real_array
+from genprox._core.evaluation import Grade, real_array
 from genprox._problem.constraints import Linear, Nonlinear, read_limits, violation
-from genprox._problem.differences import FiniteDifferences
+from genprox._problem.differences.learning import JacobianModel
+from genprox._problem.differences.scalar import FiniteDifferences
+from genprox._problem.differences.sparsity import check_sparsity, make_pattern, read_sparsity
+from genprox._problem.differences.vector import VectorDifferences
+from genprox._problem.differences.workers import Budget, Sample, Sampler, Task, Workers
 from genprox._problem.feasible_set import FeasibleSet
 from genprox._problem.jacobians import Matrix, read_jacobian, stacked
-from genprox._problem.sparsity import read_sparsity
-from genprox._problem.vector_differences import VectorDifferences
 from genprox._types import Array
 
 
@@ -24,12 +26,16 @@ class ConstraintVector:
     """
 
     def __init__(
-        self, constraints: list[Linear | Nonlinear], start: Array, region: FeasibleSet | None
+        self,
+        constraints: list[Linear | Nonlinear],
+        start: Array,
+        region: FeasibleSet | None,
+        workers: Workers,
     ) -> None:
         self.constraints = {k: c for k, c in enumerate(constraints) if isinstance(c, Nonlinear)}
         self.objects, self.shape, self.region = len(constraints), start.shape, region
         self.spans: dict[int, slice] = {}
-        self.clock = Clock()
+        self.clock, self.workers = Clock(), workers
         limits, firsts, self.count = [np.zeros((2, 0))], [np.zeros(0)], 0
         for k, constraint in self.constraints.items():
             values = self.call(k, start.ravel())
@@ -43,7 +49,7 @@ class ConstraintVector:
         self.lower, self.upper = np.concatenate(limits, axis=1)
         self.first_violation = violation(np.concatenate(firsts), self.lower, self.upper)
         self.differenced = [k for k, c in self.constraints.items() if c.jac is None]
-        self.differences = {k: self._differences(k, start.size) for k in self.differenced}
+        self.models = {k: self._model(k, start.size) for k in self.differenced}
 
     def __call__(self, x: Array) -> Array:
         return np.concatenate([[], *(self.call(k, x) for k in self.constraints)])
@@ -51,12 +57,16 @@ class ConstraintVector:
     def call(self, k: int, x: Array) -> Array:
         constraint = self.constraints[k]
         answer = constraint.fun(x.reshape(self.shape).copy(), *constraint.args)
-        values = real_array(answer, f"value of constraint {k}").ravel()
-        if k in self.spans and values.size != self._length(k):
-            if values.size == 1 and not np.isfinite(values[0]):
-                return np.full(self._length(k), np.nan)
-            raise ValueError(f"constraint {k} changed its number of values to {values.size}")
-        return values
+        return self._checked(k, x, _read_values(k, answer))
+
+    def sampler(self, k: int) -> Sample:
+        constraint = self.constraints[k]
+        task = Task(constraint.fun, constraint.args, self.shape, partial(_read_values, k))
+        budget = Budget(lambda: self.clock.check())  # The run's own clock comes later.
+        return Sampler(task, partial(self._checked, k), budget, self.workers)
+
+    def given_jacobians(self, x: Array) -> list[Matrix | None]:
+        return [None if k in self.models else self._read_jacobian(k, x) for k in self.spans]
 
     def given_jacobian(self, k: int, x: Array) -> Any:
         constraint = self.constraints[k]
@@ -75,13 +85,6 @@ class ConstraintVector:
         constraint = self.constraints[k]
         return constraint.relative_steps is not None or constraint.sparsity is not None
 
-    def noise(self) -> Array:
-        """What differences have found in each value."""
-        noise = np.zeros(self.count)
-        for k, differences in self.differences.items():
-            noise[self.spans[k]] = differences.noise
-        return noise
-
     def split(self, multipliers: Array, linear: list[Array]) -> list[Array]:
         """One array for each constraint object, given those of the linear ones."""
         rest = iter(linear)
@@ -92,38 +95,43 @@ class ConstraintVector:
 
     def release(self) -> None:
         self.constraints = {}
+        for model in self.models.values():
+            model.release()
 
     def exchange(self, store: Any) -> None:
-        for k, differences in self.differences.items():
-            if isinstance(differences, FiniteDifferences):
-                differences.exchange(store.part(str(k)))
-            else:
-                differences.exchange(store.part(str(k)), self._length(k))
+        for k, model in self.models.items():
+            model.exchange(store.part(str(k)))
+
+    def jacobian(self, k: int, x: Array, values: Array) -> Matrix:
+        if k in self.models:
+            return self.models[k].difference(x, values, Grade.ACCURATE)[0]
+        return self._read_jacobian(k, x)
 
     def _length(self, k: int) -> int:
         return int(self.spans[k].stop - self.spans[k].start)
 
-    def _differences(self, k: int, n: int) -> FiniteDifferences | VectorDifferences:
-        if self._length(k) == 1 and not self.has_settings(k):
-            return FiniteDifferences(partial(self._value, k), n, self.region)
+    def _checked(self, k: int, _: Array, values: Array) -> Array:
+        if k in self.spans and values.size != self._length(k):
+            if values.size == 1 and not np.isfinite(values[0]):
+                return np.full(self._length(k), np.nan)
+            raise ValueError(f"constraint {k} changed its number of values to {values.size}")
+        return values
+
+    def _read_jacobian(self, k: int, x: Array) -> Matrix:
+        name = f"Jacobian of constraint {k}"
+        return read_jacobian(self.given_jacobian(k, x), self._length(k), x.size, name)
+
+    def _model(self, k: int, n: int) -> JacobianModel:
         sparsity, steps = self.constraints[k].sparsity, self.constraints[k].relative_steps
         if sparsity is not None:
             name = f"finite_diff_jac_sparsity of constraint {k}"
-            sparsity = read_sparsity(sparsity, (self._length(k), n), name)
-        return VectorDifferences(partial(self._timely_call, k), n, self.region, sparsity, steps)
+            sparsity = check_sparsity(read_sparsity(sparsity, name), (self._length(k), n), name)
+        pattern, sample = make_pattern(self._length(k), n, sparsity), self.sampler(k)
+        if self._length(k) == 1 and not self.has_settings(k):
+            scalar = FiniteDifferences(lambda ys: [float(v[0]) for v in sample(ys)], n, self.region)
+            return JacobianModel(scalar, pattern)
+        return JacobianModel(VectorDifferences(sample, pattern, self.region, True, steps), pattern)
 
-    def _timely_call(self, k: int, x: Array) -> Array:
-        self.clock.check()
-        return self.call(k, x)
 
-    def _value(self, k: int, x: Array) -> float:
-        return float(self._timely_call(k, x)[0])
-
-    def jacobian(self, k: int, x: Array, values: Array) -> Matrix:
-        differences = self.differences.get(k)
-        if differences is None:
-            name = f"Jacobian of constraint {k}"
-            return read_jacobian(self.given_jacobian(k, x), values.size, x.size, name)
-        if isinstance(differences, FiniteDifferences):
-            return differences(x, values[0])[None]
-        return differences(x, values, may_have_kinks=True)
+def _read_values(k: int, answer: Any) -> Array:
+    return real_array(answer, f"value of constraint {k}").ravel()

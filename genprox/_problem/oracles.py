@@ -5,15 +5,17 @@ from typing import Any, NamedTuple
 
 from genprox._arguments import check_callable, check_choice
 from genprox._core.base import Clock
-from genprox._core.evaluation import Oracle, SumOracle
-from genprox._problem.answers import Inexact, Requests
+from genprox._core.evaluation import Oracle, SumOracle, read_value
+from genprox._problem.answers import Inexact, Requests, value_of
 from genprox._problem.autodiff import AUTODIFF
 from genprox._problem.constraints import DIFFERENCE_NAMES
-from genprox._problem.differences import FiniteDifferences
+from genprox._problem.differences.components import ComponentDifferences
+from genprox._problem.differences.scalar import FiniteDifferences
+from genprox._problem.differences.workers import Budget, Sample, Sampler, Task
 from genprox._problem.feasible_set import FeasibleSet
 from genprox._problem.parts import PARTS, Parts, has_parts
 from genprox._problem.problem import Problem
-from genprox._problem.rounds import answer_of
+from genprox._problem.rounds import answer_of, make_rounds
 from genprox._problem.structure import Layout
 from genprox._problem.sums import Sum
 from genprox._types import Array
@@ -64,20 +66,21 @@ def make_oracle(
     """Without a `layout`, a Composite or an L1Norm is a black box like any other."""
     check_objective(problem)
     fun, jac, start, args = problem.fun, problem.jac, problem.start, problem.arguments
-    parts = layout.parts if layout else Parts(fun, args, start, region) if has_parts(fun) else None
+    parts = layout.parts if layout else Parts(problem, region) if has_parts(fun) else None
     differenced = is_differenced(problem)
-    if maxfev is None:
-        per_point = 2 * start.size + 1 if differenced or (parts and parts.differenced) else 1
-        maxfev = (20_000 + 100 * start.size) * per_point
-    limits = int(min(maxfev, UNLIMITED)), clock
+    limits = (
+        _most_calls(maxfev, start.size, differenced or bool(parts and parts.differenced)),
+        clock,
+    )
     if parts is not None:
         members = layout.plain_members() if layout else range(len(parts.components))
         parts.oracle = _asking(SumOracle(parts, start, *limits, members, groups), parts.requests)
-        return parts.oracle
+        return _allowing_values(parts.oracle, problem, region, maxfev)
     if isinstance(fun, Sum):
         requests, members = Requests(fun.components), range(len(fun.components))
         rounds = fun._rounds(args, requests or None)
-        return _asking(SumOracle(rounds, start, *limits, members, groups), requests)
+        gateway = _asking(SumOracle(rounds, start, *limits, members, groups), requests)
+        return _allowing_values(gateway, problem, region, maxfev)
     if isinstance(fun, Inexact):
         requests = Requests([fun])
         alone = partial(_lone_answer, fun, requests, args)
@@ -86,10 +89,48 @@ def make_oracle(
         fun = AUTODIFF[jac].oracle(fun)
     oracle = Oracle(fun, jac if callable(jac) else None, args, start, *limits)
     if differenced:
+        oracle.differences = FiniteDifferences(_sampler(oracle, problem, region), oracle.n, region)
+    return oracle
+
+
+def _most_calls(maxfev: float | None, n: int, is_differenced: bool) -> int:
+    if maxfev is None:
+        maxfev = (20_000 + 100 * n) * (2 * n + 1 if is_differenced else 1)
+    return int(min(maxfev, UNLIMITED))
+
+
+def _sampler(oracle: Oracle, problem: Problem, region: FeasibleSet | None) -> Sample:
+    def note(y: Array, value: float) -> float:
         # The steps keep to the bounds, but may leave the linear constraints.
-        is_feasible = region is None or region.matrix.shape[0] == 0
-        value_at = partial(oracle.value_at, is_feasible=is_feasible)
-        oracle.differences = FiniteDifferences(value_at, start.size, region)
+        if region is None or region.matrix.shape[0] == 0:
+            oracle.note_value(y, value)
+        return value
+
+    task = Task(problem.fun, problem.arguments, problem.start.shape, read_value)
+    return Sampler(task, note, Budget(oracle.count_call, oracle.calls_left), problem.workers)
+
+
+def _allowing_values(
+    oracle: SumOracle, problem: Problem, region: FeasibleSet | None, maxfev: float | None
+) -> SumOracle:
+    """Only its answer shows that a component has no subgradient."""
+    fun, args, shape = problem.fun, problem.arguments, problem.start.shape
+    if not isinstance(fun, Sum):
+        return oracle
+
+    def sampler(k: int, budget: Budget) -> Sample:
+        task = Task(fun.components[k], args, shape, value_of)
+        if fun.executor is None:
+            return Sampler(task, lambda _, value: value, budget, problem.workers)
+        rounds = make_rounds({k: fun.components[k]}, fun.executor, args, None)
+        alone = Task(lambda x: rounds(x)[0], (), shape, value_of)
+        return Sampler(task, lambda _, value: value, budget, problem.workers, alone)
+
+    def start_differences() -> ComponentDifferences:
+        oracle.max_calls = _most_calls(maxfev, oracle.n, True)
+        return ComponentDifferences(oracle, sampler, len(fun.components), region)
+
+    oracle.start_differences = start_differences
     return oracle
 
 

@@ -1,19 +1,26 @@
 """Evaluates an objective that has a `Composite` or an `L1Norm` in it."""
 
+import math
+from collections.abc import Iterable
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
+from scipy.sparse import csc_array, vstack
 
 from genprox._arguments import warn
 from genprox._core.base import NotFinite, Stop
-from genprox._core.evaluation import Oracle
+from genprox._core.evaluation import Grade, Masked, Oracle
 from genprox._problem.answers import Asking, Inexact, Requests, value_of
 from genprox._problem.composite import Composite, L1Norm, Linearization, of_length
+from genprox._problem.differences.learning import JacobianModel
+from genprox._problem.differences.sparsity import make_pattern
+from genprox._problem.differences.vector import VectorDifferences
+from genprox._problem.differences.workers import Budget, Sample, Sampler
 from genprox._problem.feasible_set import FeasibleSet
+from genprox._problem.problem import Problem
 from genprox._problem.rounds import Round, make_rounds
 from genprox._problem.sums import Sum
-from genprox._problem.vector_differences import VectorDifferences
 from genprox._types import Array, Function
 
 PARTS = (Composite, L1Norm)
@@ -52,24 +59,23 @@ def warn_of_lost_structure(fun: Function, reason: str) -> None:
 class Parts:
     """Calling it gives every component's answer, as the `fun` of a `SumOracle` does.
 
-    The composites that are `modelled` leave their answers in `linearized` instead. Each round of
-    differences counts as a call of the `oracle`.
+    The composites that are `modelled` leave their answers in `linearized` instead. Those that are
+    `differenced` share one `model`, each round of whose differences is a call of the `oracle`.
     """
 
     oracle: Oracle
 
-    def __init__(
-        self, fun: Function, args: tuple[Any, ...], start: Array, region: FeasibleSet | None
-    ) -> None:
-        self.fun, self.args, self.shape = fun, args, start.shape
-        self.components = components_of(fun)
+    def __init__(self, problem: Problem, region: FeasibleSet | None) -> None:
+        self.fun, self.args, self.shape = problem.fun, problem.arguments, problem.start.shape
+        self.workers, self.region, self.components = (
+            problem.workers,
+            region,
+            components_of(self.fun),
+        )
         self.requests = Requests(self.components)
         self.composites = {k: c for k, c in enumerate(self.components) if isinstance(c, Composite)}
         self.norms = {k: c for k, c in enumerate(self.components) if isinstance(c, L1Norm)}
         self.differenced = [k for k, c in self.composites.items() if c._is_differenced()]
-        vector_at = partial(self.vector_at, self.differenced)
-        self.differences = VectorDifferences(vector_at, start.size, region)
-        self.vector_rounds: dict[tuple[int, ...], Round] = {}
         self.lengths: dict[int, int] = {}
         self.modelled: list[int] = []
         self.linearized: dict[int, Linearization] = {}
@@ -87,33 +93,57 @@ class Parts:
         first, self.first = self.first, None
         answers = first[1] if first and np.array_equal(first[0], x) else self._round(x)
         self._check_lengths(answers)
-        if self.differenced and all(np.isfinite(answers[k].vector).all() for k in self.composites):
-            try:
-                self._differentiate(x.ravel(), answers)
-            except Stop:
-                self._keep_value(x, answers)
-                raise
+        is_finite = all(np.isfinite(answers[k].vector).all() for k in self.composites)
+        if self.differenced and is_finite and not self.modelled:
+            self._differentiate(x, answers)
         self.linearized = {k: answers[k] for k in self.modelled}
         for k in self.composites.keys() - self.linearized.keys():
             answers[k] = self.composites[k]._plain(answers[k], x.size)
         return answers
 
-    def vector_at(self, members: list[int], x: Array) -> Array:
-        """Those composites' vectors alone, which counts as a call."""
-        if (key := tuple(members)) not in self.vector_rounds:
-            calls = {k: self.composites[k]._vector for k in members}
-            self.vector_rounds[key] = self._rounds(calls)
-        self.oracle.count_call()
-        vectors = zip(members, self.vector_rounds[key](x.reshape(self.shape)), strict=True)
-        return np.concatenate([self._checked(k, vector) for k, vector in vectors])
+    @cached_property
+    def model(self) -> JacobianModel:
+        n = math.prod(self.shape)
+        shapes = {k: (self.lengths[k], n) for k in self.differenced}
+        given = {k: self.composites[k]._sparsity(shape) for k, shape in shapes.items()}
+        sparsity = None
+        if any(block is not None for block in given.values()):
+            blocks = [np.ones(shapes[k], bool) if b is None else b for k, b in given.items()]
+            sparsity = csc_array(vstack([csc_array(block) for block in blocks]))
+        pattern = make_pattern(sum(self.lengths[k] for k in self.differenced), n, sparsity)
+        differences = VectorDifferences(self.sampler(self.differenced), pattern, self.region)
+        return JacobianModel(differences, pattern)
+
+    def split(self, whole: Any) -> dict[int, Any]:
+        """The model's rows, by composite."""
+        if len(self.differenced) == 1:
+            return {self.differenced[0]: whole}
+        ends = np.cumsum([self.lengths[k] for k in self.differenced])
+        pairs = zip(self.differenced, ends, strict=True)
+        return {k: whole[end - self.lengths[k] : end] for k, end in pairs}
+
+    def sampler(self, members: list[int]) -> Sample:
+        """For those composites' vectors alone."""
+
+        def read(_: Array, vectors: Iterable[Array]) -> Array:
+            pairs = zip(members, vectors, strict=True)
+            return np.concatenate([self._checked(k, vector) for k, vector in pairs])
+
+        calls = {k: self.composites[k]._vector for k in members}
+        task = partial(_in_turn, calls, isinstance(self.fun, Sum), self.args, self.shape)
+        alone = partial(_vectors, self._rounds(calls), len(members), self.shape)
+        budget = Budget(self.oracle.count_call, self.oracle.calls_left)
+        return Sampler(task, read, budget, self.workers, alone)
 
     def exchange(self, store: Any) -> None:
         if self.differenced:
-            self.differences.exchange(store, sum(self.lengths[k] for k in self.differenced))
+            self.model.exchange(store)
 
     def release(self) -> None:
-        for name in "fun", "args", "components", "composites", "_round", "vector_rounds":
+        for name in "fun", "args", "components", "composites", "_round":
             vars(self).pop(name, None)
+        if "model" in vars(self):
+            self.model.release()
 
     @cached_property
     def _round(self) -> Round:
@@ -122,9 +152,8 @@ class Parts:
         return self._rounds(calls, self.requests or None)
 
     def _rounds(self, calls: dict[int, Function], ask: Asking | None = None) -> Round:
-        if isinstance(self.fun, Sum):
-            return make_rounds(calls, self.fun.executor, self.args, ask)
-        return lambda x: [calls[0](x, *self.args)]
+        is_sum = isinstance(self.fun, Sum)
+        return _make_rounds(calls, is_sum, getattr(self.fun, "executor", None), self.args, ask)
 
     def _check_lengths(self, answers: list[Any]) -> None:
         for k in self.composites:
@@ -140,21 +169,37 @@ class Parts:
             raise ValueError(f"{prefix}{error}") from None
 
     def _differentiate(self, x: Array, answers: list[Any]) -> None:
-        jacobian = self.differences(
-            x, np.concatenate([answers[k].vector for k in self.differenced])
-        )
-        end = 0
-        for k in self.differenced:
-            rows = slice(end, end := end + self.lengths[k])
-            answers[k].jacobian, answers[k].noise = jacobian[rows], self.differences.noise[rows]
+        """For black boxes. If a limit cuts the first Jacobian short, the result must hold f(x)."""
+        vector = np.concatenate([answers[k].vector for k in self.differenced])
+        try:
+            jacobian, _ = self.model.difference(x.ravel(), vector, Grade.ACCURATE)
+        except Stop:
+            if self.oracle.best.value == np.inf:
+                values = [
+                    self.composites[k]._value(a.vector) if k in self.composites else value_of(a)
+                    for k, a in enumerate(answers)
+                ]
+                self.oracle.best.reset(x.ravel(), sum(values))
+            raise
+        for k, rows in self.split(jacobian).items():
+            answers[k].jacobian = rows
 
-    def _keep_value(self, x: Array, answers: list[Any]) -> None:
-        """A limit has cut the first Jacobian short, but the result must still hold f(x)."""
-        if self.oracle.best.value == np.inf:
-            values = [
-                self.composites[k]._value(answer.vector)
-                if k in self.composites
-                else value_of(answer)
-                for k, answer in enumerate(answers)
-            ]
-            self.oracle.best.reset(x.ravel(), sum(values))
+
+def _in_turn(
+    calls: dict[int, Function], is_sum: bool, args: Any, shape: tuple[int, ...], x: Array
+) -> list[Array]:
+    """For a worker, which has no use for the sum's executor."""
+    return _vectors(_make_rounds(calls, is_sum, None, args), len(calls), shape, x)
+
+
+def _vectors(rounds: Round, count: int, shape: tuple[int, ...], x: Array) -> list[Array]:
+    try:
+        return rounds(x.reshape(shape))
+    except Masked:
+        return [np.full(1, np.nan)] * count
+
+
+def _make_rounds(
+    calls: dict[int, Function], is_sum: bool, executor: Any, args: Any, ask: Asking | None = None
+) -> Round:
+    return make_rounds(calls, executor, args, ask) if is_sum else lambda x: [calls[0](x, *args)]

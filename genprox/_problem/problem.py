@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from genprox._core.base import Clock, Stop
 from genprox._core.evaluation import first_not_finite, real_array
 from genprox._problem.constraints import Linear, Nonlinear
+from genprox._problem.differences.workers import Workers
 from genprox._problem.feasible_set import MOST_DENSE_ROWS, FeasibleSet
 from genprox._types import Array, Function, Jacobian
 
@@ -23,6 +24,7 @@ class Problem(NamedTuple):
     callback: Function | None
     bounds: Any
     constraints: list[Linear | Nonlinear]
+    workers: Workers = Workers()
 
     @property
     def arguments(self) -> tuple[Any, ...]:

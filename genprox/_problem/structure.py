@@ -3,15 +3,17 @@
 import hashlib
 from enum import StrEnum
 from functools import cached_property
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from genprox._core.base import NotFinite, Stop
-from genprox._core.evaluation import Merit, Oracle
+from genprox._core.evaluation import Grade, Merit, Oracle
 from genprox._core.terms import Maximum, Terms, Violation
 from genprox._problem.constraints import has_nonlinear
+from genprox._problem.differences.learning import JacobianModel
 from genprox._problem.feasible_set import MOST_DENSE_ROWS, FeasibleSet
 from genprox._problem.jacobians import Matrix, is_usable, stacked
 from genprox._problem.nonlinear import ConstraintVector
@@ -26,6 +28,9 @@ MOST_KINKS = 400
 MOST_BINDING = 1000
 MOST_NUMBERS = 10_000_000
 LEAST_TOL = 1e-13
+COMPOSITE, CONSTRAINT = "a Composite", "a constraint"
+
+Key = tuple[str, int]  # One of those two, and its place among the components or constraints.
 
 
 class TooManyConstraints(ValueError):
@@ -132,28 +137,93 @@ class Layout:
         tol = max(tol, LEAST_TOL)
         oracle.merit = Merit(self.terms, self, self.norm, tol, self.n, differenced)
 
-    def __call__(self, x: Array) -> tuple[Array, Matrix] | None:
-        """The vector and its Jacobian where the objective has just been called, if finite."""
+    def __call__(self, x: Array, units: Any) -> tuple[Array, Matrix, Grade] | None:
+        """The vector and its Jacobian where the objective has just been called, if finite.
+
+        Rows that are left to differences are only learned ones.
+        """
         known = {} if self.parts is None else self.parts.linearized
-        blocks: list[Any] = [
-            (known[k].vector, known[k].jacobian) for k in self.summed + self.pooled
-        ]
-        names = ["a Composite"] * len(blocks)
+        answers = [known[k] for k in self.summed + self.pooled]
+        vectors, blocks = [a.vector for a in answers], [a.jacobian for a in answers]
         if self.constraints is not None:
-            blocks.insert(len(self.summed), self.constraints.linearize(x))
-            names.insert(len(self.summed), "a constraint")
-        for (_, jacobian), name in zip(blocks, names, strict=True):
-            if jacobian is None or not is_usable(jacobian):
-                if self.is_starting:
-                    if jacobian is None:
-                        raise NotFinite(f"the value of {name} at x0 is not finite")
-                    raise NotFinite(
-                        f"the Jacobian of {name} at x0 is not finite, or too large to square"
-                    )
+            values = self.constraints(x)
+            at = len(self.summed)
+            vectors[at:at] = [values[span] for span in self.constraints.spans.values()]
+        for key, vector in zip(self.rows, vectors, strict=True):
+            if not np.isfinite(vector).all():
+                self._refuse(f"the value of {key[0]} at x0 is not finite")
                 return None
-        self.is_starting = False
-        vector = np.concatenate([[], *(vector for vector, _ in blocks)])
-        return vector, stacked([jacobian for _, jacobian in blocks], self.n)
+        if self.constraints is not None:
+            blocks[at:at] = self.constraints.given_jacobians(x)
+        vector = np.concatenate([[], *vectors])
+        given = dict(zip(self.rows, blocks, strict=True))
+        answer = self._jacobian(x, vector, given, Grade.LEARNED, units)
+        return answer and (vector, *answer)
+
+    def refine(
+        self, x: Array, vector: Array, jacobian: Matrix, grade: Grade, units: Any
+    ) -> tuple[Matrix, Grade] | None:
+        """Renew the rows that are left to differences, and keep the others."""
+        modelled = {key for _, keys in self.models for key in keys}
+        given = {k: None if k in modelled else jacobian[rows] for k, rows in self.rows.items()}
+        return self._jacobian(x, vector, given, grade, units)
+
+    def with_new_values(self, x: Array, vector: Array) -> Array:
+        """In the rows that are left to differences. Their models learn nothing from it."""
+        vector = vector.copy()
+        for model, keys in self.models:
+            (vector[self._places(keys)],) = model.differences.sample([x])
+        return vector
+
+    def is_stale(self) -> bool:
+        return any(model.is_stale() for model, _ in self.models)
+
+    @cached_property
+    def rows(self) -> dict[Key, slice]:
+        """Where each composite and constraint lies in the vector."""
+        lengths = self.parts.lengths if self.parts else {}
+        sizes = [((COMPOSITE, k), lengths[k]) for k in self.summed + self.pooled]
+        if self.constraints is not None:
+            spans, at = self.constraints.spans.items(), len(self.summed)
+            sizes[at:at] = [((CONSTRAINT, k), span.stop - span.start) for k, span in spans]
+        ends = accumulate(size for _, size in sizes)
+        return {key: slice(end - size, end) for (key, size), end in zip(sizes, ends, strict=True)}
+
+    @cached_property
+    def models(self) -> list[tuple[JacobianModel, list[Key]]]:
+        """Each with the blocks that it stands for."""
+        models = self.constraints.models.items() if self.constraints else []
+        found = [(model, [(CONSTRAINT, k)]) for k, model in models]
+        if self.parts and self.parts.differenced and self.parts.modelled:
+            found.append((self.parts.model, [(COMPOSITE, k) for k in self.parts.differenced]))
+        return found
+
+    def _places(self, keys: list[Key]) -> Any:
+        return np.r_[tuple(self.rows[key] for key in keys)]
+
+    def _jacobian(
+        self, x: Array, vector: Array, blocks: dict[Key, Any], grade: Grade, units: Any
+    ) -> tuple[Matrix, Grade] | None:
+        lowest = Grade.ACCURATE
+        for model, keys in self.models:
+            own = vector[self._places(keys)]
+            if grade == Grade.LEARNED:
+                matrix, lowest = model.guess(x, own, np.asarray(units)), grade
+            else:
+                matrix, reached = model.difference(x, own, grade)
+                lowest = min(lowest, reached)
+            pieces = self.parts.split(matrix).values() if self.parts and keys[1:] else [matrix]
+            blocks |= zip(keys, pieces, strict=True)
+        for (name, _), block in blocks.items():
+            if not is_usable(block):
+                self._refuse(f"the Jacobian of {name} at x0 is not finite, or too large to square")
+                return None
+        self.is_starting &= lowest == Grade.LEARNED
+        return stacked(list(blocks.values()), self.n), lowest
+
+    def _refuse(self, reason: str) -> None:
+        if self.is_starting:
+            raise NotFinite(reason)
 
     def constraints_alone(self, x: Array) -> tuple[Array, Matrix] | None:
         """The same with zeros for the residuals, where the objective is not finite."""
@@ -173,12 +243,10 @@ class Layout:
 
     def noise(self) -> Array:
         """What differences have found in each entry of the last vector."""
-        known = {} if self.parts is None else self.parts.linearized
-        answers = [known[k] for k in self.summed + self.pooled]
-        blocks = [0 * a.vector if a.noise is None else a.noise for a in answers]
-        if self.constraints is not None:
-            blocks.insert(len(self.summed), self.constraints.noise())
-        return np.concatenate([[], *blocks])
+        noise = np.zeros(self.terms.size)
+        for model, keys in self.models:
+            noise[self._places(keys)] = model.noise
+        return noise
 
     def exchange(self, store: Any) -> None:
         self.is_starting = False
@@ -207,12 +275,12 @@ def lay_out(
 ) -> tuple[Problem, Layout]:
     """This calls the composites at the start, unless a saved state has given their `lengths`."""
     shape, fun = problem.start.shape, problem.fun
-    parts = Parts(fun, problem.arguments, problem.start, region) if has_parts(fun) else None
+    parts = Parts(problem, region) if has_parts(fun) else None
 
     def attempt(x: Array) -> tuple[Problem, Layout]:
         start, constraints = x.reshape(shape), None
         if has_nonlinear(problem.constraints):
-            constraints = ConstraintVector(problem.constraints, start, region)
+            constraints = ConstraintVector(problem.constraints, start, region, problem.workers)
         if parts is not None and lengths is not None:
             if lengths.keys() != parts.composites.keys():
                 raise ValueError("warm_start does not match this run: its composites differ")

@@ -3,6 +3,7 @@
 import math
 import pickle
 from collections.abc import Iterable
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -10,7 +11,9 @@ from numpy.typing import ArrayLike
 
 from genprox._arguments import check_callable
 from genprox._core.evaluation import SparseSubgradient, flat_subgradient, read_value, real_array
-from genprox._problem.answers import Asking, highest
+from genprox._problem.answers import Asking, highest, value_of
+from genprox._problem.differences.scalar import FiniteDifferences
+from genprox._problem.differences.workers import Task
 from genprox._problem.rounds import Round, blamed, make_rounds
 from genprox._types import Array, Function
 
@@ -19,8 +22,8 @@ class Sum:
     """The sum of `components`, to be passed as `fun`.
 
     Each component maps (x, *args) to (value, subgradient) or (value, subgradient, primal), and the
-    subgradient may be a SciPy sparse array. It may also return `Cuts`, or be an `Inexact`, a
-    `Composite` or an `L1Norm`.
+    subgradient may be a SciPy sparse array. One that returns only a value is differenced. It may
+    also return `Cuts`, or be an `Inexact`, a `Composite` or an `L1Norm`.
     `executor` is a `concurrent.futures.Executor` or a `dask.distributed.Client` on which they run
     in parallel.
     """
@@ -41,7 +44,9 @@ class Sum:
         point = real_array(x, "point x")
         value, total = 0.0, np.zeros(point.size)
         for k, answer in enumerate(self._rounds(args)(point)):
-            term, slope = blamed(k, _read, highest(answer), point.shape)
+            if not isinstance(answer := highest(answer), tuple | list):
+                answer = blamed(k, _with_slope, self.components[k], answer, point, args)
+            term, slope = blamed(k, _read, answer, point.shape)
             value, total = value + term, total + slope
         return value, total.reshape(point.shape)
 
@@ -60,6 +65,13 @@ class Sum:
 
     def _rounds(self, args: tuple[Any, ...], ask: Asking | None = None) -> Round:
         return make_rounds(dict(enumerate(self.components)), self.executor, args, ask)
+
+
+def _with_slope(component: Function, answer: Any, x: Array, args: tuple[Any, ...]) -> Any:
+    if not math.isfinite(value := read_value(answer)):
+        return value, None
+    sample = partial(map, Task(component, args, x.shape, value_of))
+    return value, FiniteDifferences(sample, x.size, None)(x.ravel(), value)
 
 
 def _read(answer: Any, shape: tuple[int, ...]) -> tuple[float, Any]:

@@ -1,13 +1,13 @@
 """Looks at a `Composite`'s vector for the reason why a run has failed."""
 
 from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 
 from genprox._core.base import NotFinite, Stop, probe_pattern
+from genprox._problem.differences.noise import CLEAN, estimate_noise, exceeds_rounding
+from genprox._problem.differences.steps import limits_at
 from genprox._problem.feasible_set import FeasibleSet
-from genprox._problem.noise import CLEAN, estimate_noise, exceeds_rounding
 from genprox._problem.parts import Parts
 from genprox._run.result import Status
 from genprox._types import Array
@@ -27,13 +27,10 @@ def find_cause(
     parts: Parts, x: Array, terms: Array, region: FeasibleSet | None
 ) -> tuple[Status, str] | None:
     """`terms` holds the size of what each entry is made of."""
-    vector_at = partial(parts.vector_at, parts.modelled)
-    lower, upper = (
-        region.inner_limits(x) if region else np.outer([-np.inf, np.inf], np.ones(x.size))
-    )
+    sample, (lower, upper) = parts.sampler(parts.modelled), limits_at(x, region)
     try:
-        vector = vector_at(x)
-        noise = estimate_noise(vector_at, x, vector, (lower, upper))
+        (vector,) = sample([x])
+        noise = estimate_noise(sample, x, vector, (lower, upper))
         sizes = np.abs(vector) + terms
         rounding = CLEAN * np.maximum(sizes, np.median(sizes))
         if noise is not None and exceeds_rounding(noise, sizes).any():
@@ -41,7 +38,7 @@ def find_cause(
         room = np.minimum(x - lower, upper - x) / LENGTHS[0]
         direction = np.minimum(np.where(x != 0, np.abs(x), 1), room) * probe_pattern(x.size)
         kinked = _kinked_entries(
-            lambda length: vector_at(x + length * direction) - vector, rounding
+            lambda length: next(iter(sample([x + length * direction]))) - vector, rounding
         )
     except (Stop, NotFinite):
         return None

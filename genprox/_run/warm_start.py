@@ -4,7 +4,9 @@ import math
 
 import numpy as np
 
+from genprox._core.evaluation import Reading
 from genprox._core.termination import Run
+from genprox._core.tuning import tuning
 from genprox._problem.oracles import Setting
 from genprox._run.result import Status
 from genprox._storage.contents import damaged
@@ -14,7 +16,8 @@ from genprox._types import Array
 
 
 class WarmStart:
-    """An exact state costs a call only if the verdict rests on its cuts, and any other at once."""
+    """An exact state costs a call only if the verdict rests on its cuts, or differences on its
+    values. Any other does at once."""
 
     def __init__(self, state: State, run: Run, setting: Setting, tol: float) -> None:
         restore(run, state._contents)
@@ -28,6 +31,8 @@ class WarmStart:
         self.is_inexact = bool(setting.inexact)
         is_known = self.is_exact or not self.is_inexact
         self.gap = run.method.bundle.centre.gap if is_known else math.inf
+        self.gap += tuning.deviations * run.method.bundle.centre.noise
+        self.layout = setting.layout if self.oracle.merit is not None else None
         if not self.is_exact:
             self.oracle.best.reset(self.best, math.inf)
             region = setting.region
@@ -36,6 +41,9 @@ class WarmStart:
 
     def prepare(self) -> None:
         if self.is_exact:
+            if self.layout is not None and self.layout.models:
+                vector = self.layout.with_new_values(self.centre, self.vector)
+                self._compare_vector(vector, self.run.method.bundle.centre.reading)
             return
         if self.oracle.merit is not None:
             self._compare_reading()
@@ -62,13 +70,17 @@ class WarmStart:
         is_finite = self.oracle(self.centre)[1] is not None
         reading = self.oracle.latest.reading
         self._compare(reading.objective if is_finite else math.nan, self.value)
-        vector = np.array(reading.storage)[:-1]
-        if vector.size:
+        self._compare_vector(np.array(reading.storage)[:-1], reading)
+
+    def _compare_vector(self, vector: Array, reading: Reading) -> None:
+        if vector.size and self.layout is not None:
             terms = abs(reading.jacobian.matrix) @ np.abs(self.centre) + np.abs(vector).max()
             terms = np.minimum(terms, 1)
             excess = np.abs(vector - self.vector) - self.tol * (terms + np.abs(self.vector))
-            worst = excess.argmax()
-            self._compare(float(vector[worst]), float(self.vector[worst]), float(terms[worst]))
+            noise = tuning.deviations * self.layout.noise()
+            worst = (excess - noise).argmax()
+            unit = float(terms[worst] + noise[worst] / self.tol)
+            self._compare(float(vector[worst]), float(self.vector[worst]), unit)
 
     def _compare(self, value: float, saved: float, unit: float | None = None) -> None:
         unit = self.unit if unit is None else unit

@@ -14,6 +14,7 @@ from genprox._core.model import Kernel
 from genprox._core.termination import Run
 from genprox._problem import regularizers
 from genprox._problem.constraints import has_nonlinear
+from genprox._problem.differences.scalar import FiniteDifferences
 from genprox._problem.feasible_set import FeasibleSet
 from genprox._problem.oracles import Setting, check_objective, is_differenced, make_oracle
 from genprox._problem.parts import count_inexact, has_norm, has_parts, warn_of_lost_structure
@@ -187,7 +188,7 @@ class BundleSolver(Solver):
 
     def _describe(self, assembly: Assembly) -> dict[str, Any]:
         start, oracle, region, count, layout, _ = assembly.setting
-        differenced = oracle.differences is not None
+        differenced = isinstance(oracle.differences, FiniteDifferences)
         lengths = layout.parts.lengths if layout and layout.parts else {}
         return self._identity(start.shape, assembly.kernel, count, differenced, region) | {
             "structure": layout.fingerprint if layout and oracle.merit else None,

@@ -12,6 +12,7 @@ from genprox._problem import regularizers
 from genprox._problem.answers import Inexact
 from genprox._problem.composite import Composite, L1Norm
 from genprox._problem.constraints import read_constraints
+from genprox._problem.differences.workers import Workers, check_workers
 from genprox._problem.problem import NoStart, Problem, read_start
 from genprox._problem.regularizers import Regularizer
 from genprox._problem.sums import Sum
@@ -23,10 +24,12 @@ from genprox._types import Function, Jacobian, Result
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Solver(Options, ABC):
     regularizer: str | Regularizer = "quadratic"
+    workers: Any = 1
 
     def __post_init__(self) -> None:
         super().__post_init__()
         regularizers.get(self.regularizer)
+        check_workers(self.workers)
 
     def minimize(
         self,
@@ -48,10 +51,13 @@ class Solver(Options, ABC):
             solver = dataclasses.replace(self, **merge_settings(regularizer, tol, options))
         start = read_start(x0)
         items = read_constraints(constraints, start.size)
+        workers = Workers(solver.workers)
         try:
-            return solver._solve(Problem(fun, start, args, jac, callback, bounds, items))
+            return solver._solve(Problem(fun, start, args, jac, callback, bounds, items, workers))
         except NoStart as late:
             return unstarted(start.shape, *late.args)
+        finally:
+            workers.close()
 
     def __call__(
         self,

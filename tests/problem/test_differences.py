@@ -1,6 +1,7 @@
 """Finite differences of values that are coarse, noisy or in odd units."""
 
 import math
+from functools import partial
 
 import numpy as np
 import pytest
@@ -10,16 +11,17 @@ from scipy.sparse import csr_array
 import genprox
 from genprox import Status
 from genprox._core.base import Clock
-from genprox._problem.differences import FiniteDifferences
+from genprox._problem.differences.noise import estimate_noise
+from genprox._problem.differences.scalar import FiniteDifferences
+from genprox._problem.differences.sparsity import Pattern
+from genprox._problem.differences.vector import VectorDifferences
 from genprox._problem.feasible_set import FeasibleSet
-from genprox._problem.noise import estimate_noise
-from genprox._problem.vector_differences import VectorDifferences
 from tests.support import linear
 
 
 def noise_of(function, origin=0.0):
     x, free = np.array([origin]), (np.array([-np.inf]), np.array([np.inf]))
-    return estimate_noise(lambda y: function(y[0] - origin), x, function(0), free)
+    return estimate_noise(partial(map, lambda y: function(y[0] - origin)), x, function(0), free)
 
 
 @pytest.mark.parametrize("size", [1e-10, 1e-6, 1e-2])
@@ -184,7 +186,7 @@ def test_one_sided_differences_across_a_kink_give_a_subgradient(n, gap):
     def ramp(x):
         return 1 + max(x.max() - gap * 2e-9, 0)
 
-    slope = FiniteDifferences(ramp, n, region)(np.zeros(n), 1.0)
+    slope = FiniteDifferences(partial(map, ramp), n, region)(np.zeros(n), 1.0)
     assert slope.sum() == pytest.approx(slope.max(), abs=1e-4)
     assert slope.max() == pytest.approx(round(slope.max()), abs=1e-4)
 
@@ -224,7 +226,7 @@ def test_a_step_that_spans_a_peak_is_not_kept():
     def model(x):
         return 1 + x[0] * np.exp(-((times - x[1]) ** 2))
 
-    differences, x = VectorDifferences(model, 2, None), np.array([1.0, 1.5])
+    differences, x = VectorDifferences(partial(map, model), Pattern(20, 2), None), np.r_[1.0, 1.5]
     differences.steps[1] = 100
     exact = 2 * (times - x[1]) * (model(x) - 1)
-    np.testing.assert_allclose(differences(x, model(x))[:, 1], exact, atol=1e-6)
+    np.testing.assert_allclose(differences.central(x, model(x))[1], exact, atol=1e-6)

@@ -41,7 +41,7 @@ def test_coarse_residuals_are_fitted_as_far_as_they_allow(name, jac, seed):
 
 def test_residuals_with_kinks_are_solved_or_named():
     named = 0
-    for seed in range(12):
+    for seed in range(100):
         rng = np.random.default_rng(seed)
         design = rng.normal(size=(32, 4))
         response = design @ rng.normal(size=4) + rng.standard_t(2, 32)

@@ -115,7 +115,7 @@ def test_many_components_are_grouped():
         (lambda: Sum([pyramid], 4), "executor"),
         (lambda: genprox.minimize(Sum([pyramid]), np.ones(3), jac=abs), "leave jac out"),
         (lambda: dual(Sum([pyramid, lambda x: (1.0, x[:1])]), 3), "component 1: .* shape"),
-        (lambda: dual(Sum([lambda x: 1.0]), 3), "component 0: .* missing"),
+        (lambda: dual(Sum([lambda x: (1.0,)]), 3), "component 0: .* missing"),
         (lambda: dual(lambda x: (*pyramid(x), x[x > 0]), 3), "one shape"),
         (lambda: dual(lambda x: (*pyramid(x), [np.nan]), 3), "primal is not finite"),
     ],
@@ -326,9 +326,9 @@ def pyramid_of_four(x):
     return np.abs(x - 1).sum(), np.sign(x - 1).reshape(4, 1)
 
 
-def test_a_component_without_a_subgradient_is_named():
-    with pytest.raises(TypeError, match="component 1: a component of a Sum must return"):
-        genprox.minimize(Sum([pyramid, np.sum]), np.zeros(3))
+def test_a_component_that_returns_only_a_subgradient_is_named():
+    with pytest.raises((TypeError, ValueError), match="component 1: "):
+        genprox.minimize(Sum([pyramid, np.sign]), np.zeros(3))
 
 
 def test_a_sum_pickles_without_its_executor():

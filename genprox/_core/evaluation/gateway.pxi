@@ -8,7 +8,7 @@ from cpython.buffer cimport PyBUF_STRIDES, PyBuffer_Release, PyObject_GetBuffer
 from libc.math cimport NAN, isfinite
 from libc.string cimport memcpy
 
-from genprox._core.base cimport Arena, Clock, Exit, copy, dot
+from genprox._core.base cimport Arena, Clock, Exit, axpy, copy, dot, fill
 
 from genprox._core.base import Stop
 
@@ -43,15 +43,18 @@ cdef class Oracle:
             record.lows = self.arena.vector(self.groups)
         return record
 
-    cdef bint evaluate(self, const double* y, Evaluation record) except -1:
+    cdef bint evaluate(self, const double* y, Evaluation record, Grade grade) except -1:
         """Fill the record. Return whether all of it is finite, and so fit for a cut."""
+        return self.glance(y, record) and self.differentiate(record, grade)
+
+    cdef bint glance(self, const double* y, Evaluation record) except -1:
+        """All that one call gives. That includes the value, but no slope by differences."""
         self.evaluations += 1
         record.serial = self.evaluations
         try:
             self.call(y, record)
-            # Should a limit cut the first differences short, the result can hold only f(x0).
-            if self.merit is None or self.differences is not None and self.best.reading is None:
-                self.best.offer(record, self.merit is None)
+            if self.merit is None:
+                self.best.offer(record, True)
             if isfinite(record.value) and self.complete(record):
                 return True
         except Masked:
@@ -63,16 +66,11 @@ cdef class Oracle:
         return False
 
     cdef bint complete(self, Evaluation record) except -1:
-        """Add what takes more than the one call: differences, further cuts and known terms."""
-        cdef double* g = &record.subgradients[0, 0]
+        """Add further cuts and known terms."""
         record.noise = 0
-        if self.differences is not None:
-            self.read_subgradient(self.differences(self.argument.flatten(), record.value),
-                                  &record.subgradient[0])
-            record.noise, record.blur = self.differences.noise, self.differences.blur
         if self.merit is not None and self.groups == 1:
-            copy(self.n, &record.subgradient[0], g)
-        if not dot(self.groups * self.n, g, g) < LARGEST_SQUARED_NORM:
+            copy(self.n, &record.subgradient[0], &record.subgradients[0, 0])
+        if not self.is_usable(record):
             return False
         if record.extras is not None and record.extras.answers:
             record.extras.gather(self, record)
@@ -83,13 +81,50 @@ cdef class Oracle:
             self.best.offer_reading(record.reading, self.merit)
         return True
 
+    cdef bint differentiate(self, Evaluation record, Grade grade) except -1:
+        """Add the slopes that a glance lacks, and bring the terms' Jacobian to this grade."""
+        if self.differences is None and (self.merit is None or not self.merit.is_differenced):
+            return True
+        if not (self.add_differences(record)
+                and (self.merit is None or self.merit.refine(record, grade))):
+            self.failures += 1
+            return False
+        if self.differences is not None:
+            record.noise, record.blur = self.differences.noise, self.differences.blur
+        if self.merit is not None:
+            record.noise = self.merit.noise() + (self.differences is not None and record.noise)
+            self.best.offer_reading(record.reading, self.merit)
+        return True
+
+    cdef bint add_differences(self, Evaluation record) except -1:
+        cdef const double[::1] slope
+        cdef int group
+        cdef double[::1] total = record.subgradient if self.merit is None else (
+            record.reading.subgradient)
+        if not record.bare_values:
+            return True
+        for k, slope in self.differenced_slopes(record).items():
+            group = self.group_of(k)
+            axpy(self.n, 1, &slope[0], &record.subgradients[group, 0])
+            if &total[0] != &record.subgradients[group, 0]:
+                axpy(self.n, 1, &slope[0], &total[0])
+        record.bare_values = None
+        return self.is_usable(record)
+
+    cdef dict differenced_slopes(self, Evaluation record):
+        return {0: self.differences(np.array(record.point), record.values[0])}
+
+    cdef bint is_usable(self, Evaluation record) noexcept:
+        cdef double* g = &record.subgradients[0, 0]
+        return dot(self.groups * self.n, g, g) < LARGEST_SQUARED_NORM
+
     def __call__(self, const double[::1] y):
         """The value and a copy of the subgradient, or NaN and None if either is not finite.
 
         The whole record is then the `latest`.
         """
         self.latest = self.latest or self.new_record()
-        if self.evaluate(&y[0], self.latest):
+        if self.evaluate(&y[0], self.latest, Grade.ACCURATE):
             return self.latest.value, np.array(self.latest.subgradient)
         return np.nan, None
 
@@ -104,9 +139,21 @@ cdef class Oracle:
             self.best.offer(self.spare, True)
         return self.spare.value
 
+    def note_value(self, const double[::1] y, double value):
+        """One that a difference has come by."""
+        if self.merit is None:
+            self.spare = self.spare or self.new_record()
+            self.spare.point[:], self.spare.value = y, value
+            self.best.offer(self.spare, True)
+
+    def calls_left(self):
+        return self.max_calls - self.calls
+
     def release(self):
         """Let go of the user's objects, which a finished run has no more use for."""
         self.fun = self.jac = self.args = self.latest = self.spare = None
+        if self.differences is not None:
+            self.differences.release()
         if self.merit is not None:
             self.merit.source.release()
 
@@ -156,6 +203,9 @@ cdef class Oracle:
         elif self.jac is not None:
             self.read_subgradient(self.jac(self.copy_argument(), *self.args),
                                   &record.subgradient[0])
+        else:
+            fill(self.n, 0, &record.subgradient[0])
+            record.bare_values = {0: record.value}
         return 0
 
     cdef object unpack(self, object answer, int component, Evaluation record):

@@ -17,8 +17,9 @@ cdef double LEAST_SIZE = 1e-6  # Of a first step.
 cdef class Merit:
     """The objective plus the constraints' weighted violations, an exact penalty function.
 
-    `source(x)` returns the terms' vector and its Jacobian, or None if they are not finite. `norm`
-    holds the l1 norm's weights, or is None. `scaling` is that of the run's own method.
+    `source(x, units)` returns the terms' vector, its Jacobian and the latter's grade, or None if
+    they are not finite. `norm` holds the l1 norm's weights, or is None. `scaling` is that of the
+    run's own method.
     """
 
     def __init__(self, Terms terms, source, norm, double tol, int n, bint is_differenced):
@@ -31,16 +32,32 @@ cdef class Merit:
     cdef bint complete(self, Evaluation record) except -1:
         """Turn the black boxes' answer into the merit's. Return False if that is not finite."""
         point = np.array(record.point)
-        answer = self.source(point)
-        if answer is None:
-            return False
-        record.reading = Reading(point, record.value, np.array(record.subgradient), *answer)
-        record.reading.serial = record.serial
-        record.value = self.assess(record.reading, &record.subgradient[0])
-        if self.is_differenced and self.terms.size:
-            noise = self.source.noise() * self.multipliers[:self.terms.size]
-            record.noise += sqrt(noise @ noise)
+        answer = self.source(point, self.scaling.units)
+        return answer is not None and self.take(
+            record, Reading(point, record.value, np.array(record.subgradient), *answer))
+
+    cdef bint refine(self, Evaluation record, Grade grade) except -1:
+        """Others may hold the old reading, so a better Jacobian makes a new one."""
+        cdef Reading reading = record.reading
+        if reading.grade < grade:
+            vector = np.asarray(reading.storage[:self.terms.size])
+            answer = self.source.refine(np.asarray(reading.point), vector, reading.jacobian.matrix,
+                                        grade, self.scaling.units)
+            if answer is None:
+                return False
+            reading = Reading(reading.point, reading.value, reading.subgradient, vector, *answer)
+            reading.serial = record.reading.serial
+        return self.take(record, reading)
+
+    cdef bint take(self, Evaluation record, Reading reading) except -1:
+        record.reading, reading.serial = reading, reading.serial or record.serial
+        record.value = self.assess(reading, &record.subgradient[0])
         return isfinite(record.value)
+
+    def noise(self):
+        """What differences have found in the terms, under the last assessment's multipliers."""
+        noise = self.source.noise() * self.multipliers[:self.terms.size]
+        return sqrt(noise @ noise)
 
     cdef Reading read_constraints(self, const double[::1] y, long long serial):
         """Those alone, where f is not finite. It is None unless they are."""
@@ -48,7 +65,7 @@ cdef class Merit:
         answer = self.source.constraints_alone(point)
         if answer is None:
             return None
-        cdef Reading reading = Reading(point, 0, np.zeros(self.n), *answer)
+        cdef Reading reading = Reading(point, 0, np.zeros(self.n), *answer, Grade.ACCURATE)
         reading.serial = serial
         return reading
 

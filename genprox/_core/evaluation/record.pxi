@@ -19,6 +19,7 @@ cdef class Evaluation:
     With known terms, the function is the merit, the groups hold the black boxes alone, and
     `reading` holds the rest. `extras` holds any further cuts, and is None until there have been
     some. `noise` and `blur` are the errors of finite differences. `serial` numbers the evaluations.
+    `bare_values` has those of the components whose slopes are still to be differenced, or is None.
     """
 
     def __init__(self, int n, int groups, Arena arena):
@@ -52,10 +53,11 @@ cdef class Reading:
     `objective` is the user's function, without the penalty.
     """
 
-    def __init__(self, point, double value, subgradient, vector, matrix):
+    def __init__(self, point, double value, subgradient, vector, matrix, Grade grade):
         self.point, self.value, self.subgradient = point, value, subgradient
         self.storage = np.append(vector, 0.0)  # An address exists even if the vector is empty.
         self.vector, self.jacobian = &self.storage[0], Jacobian(matrix)
+        self.grade = grade
 
 
 def exchange_reading(store, Reading reading, int size, int n):
@@ -64,7 +66,7 @@ def exchange_reading(store, Reading reading, int size, int n):
         return None
     if store.is_reading:
         reading = Reading(np.zeros(n), 0, np.zeros(n), np.zeros(size),
-                          store.matrix("jacobian", (size, n)))
+                          store.matrix("jacobian", (size, n)), Grade.ACCURATE)
     else:
         store.matrix("jacobian", reading.jacobian.matrix)
     store.array("point", reading.point)
@@ -73,4 +75,5 @@ def exchange_reading(store, Reading reading, int size, int n):
     reading.value = store.number("value", reading.value)
     reading.objective = store.number("objective", reading.objective)
     reading.serial = store.count("serial", reading.serial)
+    reading.grade = store.count("grade", <int>reading.grade, <int>Grade.ACCURATE)
     return reading

@@ -11,10 +11,12 @@ cdef class SumOracle(Oracle):
     """`fun` returns the answers of all components, and runs of the `members` form the groups.
 
     Answers are added in the order of the components, so their order of arrival cannot matter.
+    The first one that is a bare value makes `start_differences()` give the `differences`.
     """
 
     cdef dict members, by_group
     cdef bint is_sum
+    cdef public object start_differences
 
     def __init__(self, fun, x0, max_calls, clock, members, int groups, bint is_sum=True):
         Oracle.__init__(self, fun, None, (), x0, max_calls, clock, groups)
@@ -29,6 +31,25 @@ cdef class SumOracle(Oracle):
         self.accuracy = accuracy
         accuracy.cutoffs = np.full(self.groups, INFINITY)
 
+    def release(self):
+        Oracle.release(self)
+        self.start_differences = None
+
+    def exchange(self, store):
+        if store.count("exact/has_differences", int(self.differences is not None), 1):
+            store.require(self.start_differences is not None, "exact/has_differences")
+            self.expect_bare_values()
+        Oracle.exchange(self, store)
+
+    def expect_bare_values(self):
+        if self.differences is None:
+            self.differences = self.start_differences()
+            if self.merit is not None:
+                self.merit.is_differenced = True
+
+    cdef dict differenced_slopes(self, Evaluation record):
+        return self.differences(np.array(record.point), record.bare_values)
+
     def members_of(self, int group):
         return self.by_group.get(group, [])
 
@@ -42,7 +63,7 @@ cdef class SumOracle(Oracle):
         fill(self.groups, 0, &record.values[0])
         fill(self.groups, 0, &record.lows[0])
         fill(self.groups * self.n, 0, &record.subgradients[0, 0])
-        record.is_cut_off = False
+        record.is_cut_off, record.bare_values = False, None
         try:
             for k, group in self.members.items():
                 answer = answers[k]
@@ -50,6 +71,11 @@ cdef class SumOracle(Oracle):
                     record.is_cut_off |= answer.is_cut_off
                     value = UNKNOWN if answer.is_cut_off else answer.answer[0]
                     low, answer = answer.low, answer.answer
+                elif not isinstance(answer, (tuple, list, SeveralCuts)):
+                    value = low = read_value(answer)
+                    answer = value, None
+                    record.bare_values = record.bare_values or {}
+                    record.bare_values[k] = value
                 else:
                     answer = self.unpack(answer, k, record)
                     value = low = read_value(answer[0])
@@ -59,7 +85,9 @@ cdef class SumOracle(Oracle):
                 record.values[group] += value
                 if self.accuracy is not None:
                     record.lows[group] += low
-                if type(answer[1]) is SparseSubgradient:
+                if record.bare_values is not None and k in record.bare_values:
+                    self.expect_bare_values()
+                elif type(answer[1]) is SparseSubgradient:
                     add_sparse(answer[1], self.argument.shape, &record.subgradients[group, 0])
                 else:
                     self.read_subgradient(answer[1], &record.subgradient[0])

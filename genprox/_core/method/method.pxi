@@ -3,7 +3,7 @@
 from libc.math cimport INFINITY, fabs, isfinite, sqrt
 
 from genprox._core.base cimport copy, fill, tuning
-from genprox._core.evaluation cimport Evaluation, Oracle
+from genprox._core.evaluation cimport Evaluation, Grade, Oracle
 from genprox._core.model cimport Bundle, Trial
 from genprox._core.subproblem cimport Subproblem
 
@@ -49,7 +49,7 @@ cdef class Method:
         cdef double variation
         cdef Evaluation answer = self.trial.answer
         for attempt in range(FIRST_ANSWERS + 1):
-            if not self.oracle.evaluate(x0, answer):
+            if not self.oracle.evaluate(x0, answer, Grade.FORWARD):
                 if isfinite(answer.value):
                     raise NotFinite("the subgradient at x0 is not finite, or too large to square")
                 raise NotFinite(f"the value of fun at x0 is not finite: it is {answer.value}")

@@ -30,7 +30,8 @@ cdef class VariableMetric(Method):
 
     def __init__(self, oracle, subproblem, relaxation, double dense_after=INFINITY):
         Method.__init__(self, oracle, subproblem, relaxation)
-        self.locality = Locality(self.bundle, self.oracle.differences is not None)
+        self.locality = Locality(self.bundle, self.oracle)
+        self.trial.is_frugal = True
         self.curvature = Curvature(self.bundle)
         self.units, self.plateaus = Units(self.bundle), Plateaus(self.bundle)
         self.pairs = Pairs(self.bundle)
@@ -45,6 +46,8 @@ cdef class VariableMetric(Method):
                 kind = self.search()
             else:
                 kind = StepKind.SETTLED
+            if kind == StepKind.SETTLED and self.sharpen():
+                kind = AGAIN
         self.is_polishing = False
         if kind == StepKind.SETTLED or kind == WALLED:
             return StepKind.NULL_STEP if kind == WALLED else kind
@@ -91,11 +94,13 @@ cdef class VariableMetric(Method):
             attempt = self.find_finite_trial(decrease)
             if attempt != Attempt.FINITE:
                 return WALLED if attempt == WALLED else StepKind.SETTLED
+            if self.review_trial(decrease):
+                return AGAIN
             predicted = max(self.length * decrease, 1e-300)
             if self.trial.gain <= 0 and self.units.is_sampling() and self.revise_units():
                 return AGAIN
             if self.is_wary and self.loses_variables():
-                self.proximity.shorten(self.length)
+                self.proximity.shorten(min(self.length, 1.0))
                 return AGAIN
             self.agreement = self.trial.gain / predicted
             if self.is_polishing and self.trial.gain > -10 * tuning.negligible * self.floor:
@@ -230,6 +235,17 @@ cdef class VariableMetric(Method):
                 and self.oracle.merit is None and not self.locality.is_nonconvex)
 
     # What a method with known terms does otherwise.
+
+    cdef bint sharpen(self) except -1:
+        """Make the centre's Jacobian fit for a verdict. Return whether it was not."""
+        return False
+
+    cdef bint is_proof_ready(self) noexcept:
+        return True
+
+    cdef int review_trial(self, double decrease) except -1:
+        """Difference the Jacobians that have failed. Return whether the centre's is among them."""
+        return False
 
     cdef int anticipate(self, double decrease) except -1:
         """Change the direction before its first trial."""

@@ -4,6 +4,7 @@ cimport cython
 from libc.math cimport fabs, sqrt
 
 from genprox._core.base cimport dot, row_dots, tuning
+from genprox._core.evaluation cimport Oracle
 
 
 @cython.final
@@ -15,8 +16,8 @@ cdef class Locality:
     their exact linearization errors. They fade, but `is_nonconvex` stays.
     """
 
-    def __init__(self, Bundle bundle, bint is_differenced):
-        self.bundle, self.cuts, self.is_differenced = bundle, bundle.cuts, is_differenced
+    def __init__(self, Bundle bundle, Oracle oracle):
+        self.bundle, self.cuts, self.oracle = bundle, bundle.cuts, oracle
         self.weighed_step = bundle.arena.vector(bundle.n)
         self.rises = bundle.arena.vector(bundle.cuts.room)
 
@@ -40,7 +41,7 @@ cdef class Locality:
                     height = self.height(j)
                     error = max(error, self.cuts.doubts[j] * height,
                                 self.allowance(self.cuts.squared_distances[j], height))
-                if self.is_differenced:
+                if self.oracle.differences is not None:
                     error += self.blur(j)
                 self.cuts.localities[j] = error + self.bundle.penalty.weight * fabs(
                     self.bundle.penalty.errors[j])

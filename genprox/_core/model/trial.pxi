@@ -6,7 +6,7 @@ cimport cython
 from libc.math cimport INFINITY, fabs, isfinite
 
 from genprox._core.base cimport dot, tuning
-from genprox._core.evaluation cimport Evaluation, Oracle
+from genprox._core.evaluation cimport Evaluation, Grade, Oracle
 
 cdef double SHORTEST = 1e-30
 cdef double JITTER = 1e-6  # Of a step: too little to change f, but enough to change its rounding.
@@ -22,12 +22,14 @@ cdef class Trial:
     The gain is from an inexact oracle's high, and the error from its low.
 
     A gain above the `noise` that proves to be rounding `is_spurious`, and counts as not finite.
+    So does one that `is_wild`. An attempt that `is_frugal` looks at values before it pays for
+    differences. A trial that predicts a decrease gets a Jacobian of this `grade`.
     """
 
     def __init__(self, Oracle oracle, Bundle bundle):
         self.oracle, self.bundle = oracle, bundle
         self.answer = oracle.new_record()
-        self.point = self.answer.point
+        self.point, self.grade = self.answer.point, Grade.ACCURATE
         self.step = bundle.arena.vector(bundle.n)
         self.penalty_slope = bundle.arena.vector(bundle.n)
         if bundle.polyhedron is not None:
@@ -72,11 +74,20 @@ cdef class Trial:
         return self.is_finite
 
     cdef bint measure(self, const double* direction, double predicted) except -1:
+        return self.glance() and self.finish(direction, predicted)
+
+    cdef bint glance(self) except -1:
+        self.is_spurious = self.is_wild = False
+        self.is_finite = self.oracle.glance(&self.point[0], self.answer)
+        self.gain = self.bundle.centre.value - self.answer.value
+        return self.is_finite
+
+    cdef bint finish(self, const double* direction, double predicted) except -1:
         cdef int n = self.bundle.n
         cdef double* h = &self.penalty_slope[0]
         cdef double fall
-        self.is_spurious = False
-        self.is_finite = self.oracle.evaluate(&self.point[0], self.answer)
+        self.is_finite = self.oracle.differentiate(
+            self.answer, self.grade if 0 < predicted < INFINITY else Grade.ACCURATE)
         if not self.is_finite:
             return False
         self.compare(direction)
@@ -96,6 +107,41 @@ cdef class Trial:
         self.gain = self.bundle.centre.value - self.answer.value
         self.error = self.gain + (dot(self.bundle.n, slope, &self.step[0]) + self.answer.gap)
         self.slope = dot(self.bundle.n, slope, direction)
+
+    cdef bint refine(self, const double* direction, Grade grade) except -1:
+        """The Jacobian. There must be no Ψ."""
+        self.is_finite = self.oracle.differentiate(self.answer, grade)
+        self.compare(direction)
+        return self.is_finite
+
+    cdef bint scout(self, const double* direction, double* length, double decrease) except -1:
+        """Slopes where f has risen wildly are not worth their differences, unless they may correct
+        a unit. A full step goes on while the parabola through its value is lowest twice as far."""
+        cdef double gain, longer
+        if not self.glance():
+            return False
+        if -self.gain > tuning.misjudged * max(length[0] * decrease, self.noise):
+            self.is_wild = not self.moves_beyond(tuning.flung)
+            self.is_finite = not self.is_wild
+        while (self.oracle.merit is None and 1 <= length[0] < tuning.farthest / tuning.lengthening
+               and self.gain > (1 - tuning.good) * length[0] * decrease > 0):
+            gain = self.gain
+            longer = length[0] * 0.5 / max(1 - gain / (length[0] * decrease),
+                                           0.5 / tuning.lengthening)
+            self.set_aside()
+            if not (self.place(direction, longer) and self.glance() and self.gain > gain):
+                self.take_back(direction)
+                break
+            length[0] = longer
+        return self.is_finite and self.finish(direction, length[0] * decrease)
+
+    cdef bint moves_beyond(self, double reaches) noexcept:
+        cdef int i
+        cdef double* x = &self.bundle.centre.point[0]
+        for i in range(self.bundle.n):
+            if fabs(self.step[i]) > reaches * self.bundle.scaling.reach(i, x[i]):
+                return True
+        return False
 
     cdef int set_aside(self) except -1:
         """Keep this answer through the next evaluation. There must be no Ψ."""
@@ -129,7 +175,7 @@ cdef class Trial:
         for k in range(1, 4):
             for i in range(n):
                 y[i] = self.point[i] - k * JITTER * self.step[i]
-            if self.oracle.evaluate(&y[0], nearby):
+            if self.oracle.glance(&y[0], nearby):
                 scatter = max(scatter, fabs(nearby.value - self.answer.value))
         if scatter < 0.1 * self.gain:
             return False
@@ -143,9 +189,14 @@ cdef class Trial:
         cdef double[::1] failed
         if not (length[0] > SHORTEST and self.place(direction, length[0])):
             return Attempt.NO_POINT
-        if self.evaluate(direction, length[0] * decrease):
+        if (self.is_frugal and self.oracle.differences is not None and self.oracle.accuracy is None
+                and self.bundle.penalty.kernel is None):
+            self.scout(direction, length, decrease)
+        else:
+            self.evaluate(direction, length[0] * decrease)
+        if self.is_finite:
             return Attempt.FINITE
-        if self.is_spurious:
+        if self.is_spurious or self.is_wild:
             length[0] *= tuning.retreat
             return self.attempt(direction, length, decrease)
         if polyhedron is not None and polyhedron.lands(x, &self.point[0], False):

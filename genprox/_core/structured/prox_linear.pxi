@@ -5,11 +5,13 @@ import numpy as np
 from libc.math cimport INFINITY, fabs, sqrt
 
 from genprox._core.base cimport StepKind, axpy, copy, dot, fill, tuning, write_pattern
-from genprox._core.evaluation cimport Evaluation, Reading
+from genprox._core.evaluation cimport Evaluation, Grade, Reading
 from genprox._core.method cimport Method
 from genprox._core.model cimport Attempt
 from genprox._core.subproblem cimport PrimalSubproblem
 from genprox._core.terms cimport Loss
+
+from genprox._core.evaluation import exchange_reading
 
 cdef enum:
     FITTINGS = 12
@@ -21,7 +23,8 @@ cdef class ProxLinear(Structured):
     Newton and of Levenberg and Marquardt. No cuts are needed.
 
     t keeps the step near the `radius` of a trust region, in units that follow how fast each column
-    of the Jacobian changes. The last step `was_exact` if none did.
+    of the Jacobian changes. The last step `was_exact` if none did. While the centre's Jacobian is
+    only learned, the `anchor` is the last centre at which it was differenced.
     """
 
     cdef PrimalSubproblem primal
@@ -29,12 +32,13 @@ cdef class ProxLinear(Structured):
     cdef double radius
     cdef long long solved_at
     cdef bint was_exact, is_affine, has_polished
-    cdef double[::1] first_direction, changes
+    cdef double[::1] first_direction, changes, way
+    cdef Reading anchor
 
     def __init__(self, oracle, PrimalSubproblem subproblem, relaxation, Maxima maxima):
         Structured.__init__(self, oracle, subproblem, relaxation, INFINITY, maxima)
         self.primal, self.secants, self.knows_all = subproblem, Secants(self.bundle), True
-        self.first_direction, self.changes = np.zeros((2, self.bundle.n))
+        self.first_direction, self.changes, self.way = np.zeros((3, self.bundle.n))
         self.is_smooth, self.bundle.least_length = True, sqrt(self.bundle.n)
 
     cdef void choose_first_step(self, bint with_new_units) noexcept:
@@ -60,18 +64,46 @@ cdef class ProxLinear(Structured):
         cdef int kind = RETRY
         if self.oracle.evaluations == self.oracle.failures + 1 and self.is_costly():
             self.test_linearity()
-        if self.is_at_zero() or self.was_exact and self.has_arrived() or self.is_spent():
+        if self.is_at_zero() or self.is_proof_ready() and (
+                self.was_exact and self.has_arrived() or self.is_spent()):
             return StepKind.SETTLED
+        if self.is_learned() and self.merit.source.is_stale():
+            self.refine_centre(Grade.FORWARD)
         while kind == RETRY:
             self.find_direction()
             if self.step.decrease > self.floor * self.strictness or self.is_polishing:
                 kind = self.search()
             else:
                 kind = StepKind.SETTLED
+            if kind == StepKind.SETTLED and self.sharpen():
+                kind = RETRY
         if kind != StepKind.SETTLED:
             self.has_polished = self.is_polishing and self.step.decrease <= self.floor
         self.is_polishing = False
         return kind
+
+    cdef bint is_proof_ready(self) noexcept:
+        return Structured.is_proof_ready(self) or self.is_zero()
+
+    cdef bint refine_centre(self, Grade grade) except -1:
+        cdef Reading anchor = self.anchor
+        if not Structured.refine_centre(self, grade):
+            return False
+        self.anchor, self.solved_at, self.was_exact = None, 0, False
+        if anchor is not None:
+            if not self.has_same_jacobian(anchor, self.centre.reading):
+                self.follow_changes(anchor, self.centre.reading)
+            elif not self.is_affine:
+                self.trust_linearity()
+        return True
+
+    cdef int move_centre(self) except -1:
+        if not self.is_learned():
+            self.anchor = self.centre.reading
+        Structured.move_centre(self)
+        if not self.is_learned():
+            self.anchor = None
+        return 0
 
     cdef bint is_costly(self) noexcept:
         """Whether a solve is likely to take far longer than a call."""
@@ -105,10 +137,13 @@ cdef class ProxLinear(Structured):
             self.step.decrease += self.bundle.cuts.weights[j] * self.bundle.cuts.errors[j]
         return self.step.decrease <= tuning.retreat * self.floor
 
+    cdef bint is_zero(self) noexcept:
+        return (self.terms.is_nonnegative and self.centre.value <= self.floor
+                and (self.merit.norm is None or self.centre.value == 0))
+
     cdef bint is_at_zero(self) noexcept:
         """Then losses that are never negative need no multipliers for a certificate."""
-        if not (self.terms.is_nonnegative and self.centre.value <= self.floor
-                and (self.merit.norm is None or self.centre.value == 0)):
+        if not self.is_zero():
             return False
         self.primal.forget_multipliers()
         self.step.decrease, self.step.leaves_to_land = self.centre.value, False
@@ -203,12 +238,22 @@ cdef class ProxLinear(Structured):
         for _correction in range(tuning.corrections if self.length == 1 else 0):
             if self.agreement > tuning.good or not self.try_correction(decrease, length):
                 break
-        if self.is_wary and self.agreement > 0 and self.loses_variables():
-            return RETRY
+        if self.is_wary and self.agreement > 0 and self.trial.moves_beyond(2 * tuning.tame_move):
+            # No learned Jacobian shows that a variable has left the data.
+            if not self.trial.refine(&self.step.direction[0], Grade.FORWARD):
+                self.radius = tuning.shrinking * length
+                return StepKind.NULL_STEP
+            if self.loses_variables():
+                return RETRY
         self.observe(self.length * decrease)
         self.learn_from_trial(first_agreement)
-        if self.agreement > tuning.negligible:
+        cdef bint has_failed = self.is_learned() and self.agreement < tuning.good
+        cdef bint is_serious = self.agreement > tuning.negligible
+        if is_serious:
             self.take_serious_step()
+        if has_failed:
+            self.refine_centre(Grade.FORWARD)
+        if is_serious:
             return StepKind.SERIOUS
         if self.length * decrease < tuning.negligible * self.floor and not self.is_polishing:
             return StepKind.SETTLED
@@ -274,13 +319,18 @@ cdef class ProxLinear(Structured):
         self.secants.judge(step, bend)
         copy(n, self.slope_at(self.trial.answer), change)
         axpy(n, -1, slope, change)
-        cdef bint is_affine = self.is_linear_to(self.trial.answer) and self.agreement > tuning.good
+        cdef Reading anchor = self.anchor or here
+        cdef bint is_seen = there.grade > Grade.LEARNED
+        cdef bint is_affine = (is_seen and self.has_same_jacobian(anchor, there)
+                               and self.agreement > tuning.good)
         self.was_exact = is_affine and self.length == 1 and self.primal.interior.is_polished
         if is_affine:
             self.radius = max(self.radius, length * tuning.misjudged)
             if not self.is_affine:
                 self.trust_linearity()
             self.proximity.reset(self.longest_t())
+            return 0
+        if not is_seen and self.is_affine and fabs(self.agreement - 1) < tuning.negligible:
             return 0
         self.is_affine = False
         if self.agreement < tuning.good or self.length < 1:
@@ -290,29 +340,34 @@ cdef class ProxLinear(Structured):
                 sqrt(tuning.good / fabs(1 - first_agreement)), 2.0), 1 / tuning.retreat))
         if 2 * length > former or self.radius < length:
             self.proximity.shorten((self.radius / length) ** 1.5)
-        self.follow_changes()
+        if is_seen:
+            self.follow_changes(anchor, there)
         if self.agreement > tuning.negligible:
             self.secants.add(step, change)
         return 0
 
     cdef bint is_linear_to(self, Evaluation answer) noexcept:
+        return self.has_same_jacobian(self.centre.reading, answer.reading)
+
+    cdef bint has_same_jacobian(self, Reading one, Reading other) noexcept:
         """Leaves how much each column of the Jacobian has changed on the way, in `changes`."""
         cdef int i
         cdef const double* steepness = self.steepness_at(self.centre)
         fill(self.bundle.n, 0, &self.changes[0])
-        self.centre.reading.jacobian.add_changes(answer.reading.jacobian, &self.maxima.work[0],
-                                                 &self.changes[0])
+        one.jacobian.add_changes(other.jacobian, &self.maxima.work[0], &self.changes[0])
         for i in range(self.bundle.n):
             if self.changes[i] > self.merit.slope_rounding * steepness[i]:
                 return False
         return True
 
-    cdef void follow_changes(self) noexcept:
-        """In the new units, the last step counts for as much as it did."""
-        cdef double length = self.bundle.scaling.length(&self.trial.step[0])
-        even_out_changes(self.bundle, self.steepness_at(self.centre), &self.trial.step[0],
-                         &self.changes[0])
-        length = self.bundle.scaling.length(&self.trial.step[0]) / length
+    cdef void follow_changes(self, Reading one, Reading other) noexcept:
+        """In the new units, the step between the two counts for as much as it did."""
+        cdef double* step = &self.way[0]
+        copy(self.bundle.n, &other.point[0], step)
+        axpy(self.bundle.n, -1, &one.point[0], step)
+        cdef double length = self.bundle.scaling.length(step)
+        even_out_changes(self.bundle, self.steepness_at(self.centre), step, &self.changes[0])
+        length = self.bundle.scaling.length(step) / length
         self.radius *= length
         self.proximity.shorten(length * length)
 
@@ -338,8 +393,9 @@ cdef class ProxLinear(Structured):
         self.solve()
         self.primal.left_out = -1
         self.radius = max(self.radius, self.step_length())
+        cdef double predicted = max(self.step.decrease, self.floor)
         if not (self.trial.place(&self.step.direction[0], 1)
-                and self.trial.evaluate(&self.step.direction[0])):
+                and self.trial.evaluate(&self.step.direction[0], predicted)):
             return False
         self.move_centre()
         self.correction.former = None
@@ -386,3 +442,5 @@ cdef class ProxLinear(Structured):
         self.is_affine = store.count("is_affine", <int>self.is_affine, 1)
         self.has_polished = store.count("has_polished", <int>self.has_polished, 1)
         self.secants.exchange(store.part("secants"))
+        self.anchor = exchange_reading(store.part("anchor"), self.anchor, self.terms.size,
+                                       self.bundle.n)

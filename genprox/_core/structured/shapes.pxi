@@ -20,14 +20,17 @@ cdef class Shapes:
     A function has kinks while its `roughness` is positive.
     """
 
+    cdef Merit merit
     cdef const double[::1] sizes
     cdef readonly unsigned char[::1] roughness, is_concave
-    cdef double jump, steepness, accuracy
+    cdef double jump, steepness
 
     def __init__(self, int count, Merit merit):
-        self.sizes = merit.sizes
-        self.accuracy = DIFFERENCE_ACCURACY if merit.is_differenced else EXACT_ACCURACY
+        self.merit, self.sizes = merit, merit.sizes
         self.roughness, self.is_concave = np.zeros(count, np.uint8), np.zeros(count, np.uint8)
+
+    cdef double accuracy(self) noexcept:
+        return DIFFERENCE_ACCURACY if self.merit.is_differenced else EXACT_ACCURACY
 
     cdef void observe(self, int k, const double* here, const double* there, const double* step,
                       double rise, double level) noexcept:
@@ -35,7 +38,7 @@ cdef class Shapes:
         cdef int n = self.sizes.shape[0]
         cdef double error = dot(n, there, step) - rise, back = rise - dot(n, here, step)
         cdef bint has_jumped = self.has_jumped(here, there, step)
-        cdef double rounding = self.accuracy * (level + fabs(rise) + self.steepness)
+        cdef double rounding = self.accuracy() * (level + fabs(rise) + self.steepness)
         if min(error, back) < -rounding:
             self.is_concave[k] = True
         if has_jumped or not self.is_concave[k] and (
@@ -55,8 +58,8 @@ cdef class Shapes:
             along += fabs((there[i] - here[i]) * step[i])
             self.steepness += max(fabs(there[i]), fabs(here[i])) * self.sizes[i]
             remoteness = max(remoteness, fabs(step[i]) / self.sizes[i])
-        if max(self.jump, along) <= self.accuracy * self.steepness:  # A step may exceed the reach.
-            self.jump = 0
+        if max(self.jump, along) <= self.accuracy() * self.steepness:
+            self.jump = 0  # `along` is for a step that exceeds the reach.
         return self.jump > tuning.sudden * remoteness * self.steepness
 
     cdef void imitate(self, Shapes other) noexcept:

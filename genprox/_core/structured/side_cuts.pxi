@@ -11,7 +11,7 @@ cimport cython
 from libc.math cimport fabs
 
 from genprox._core.base cimport dot
-from genprox._core.evaluation cimport Merit, Reading
+from genprox._core.evaluation cimport Grade, Merit, Reading
 from genprox._core.model cimport NO_PIECE, NO_SLOT, Bundle, Cuts, Locality, Maxima, Row
 from genprox._core.terms cimport Terms
 
@@ -53,6 +53,19 @@ cdef class SideCuts:
         cdef double side = self.terms.slope(i, other.vector[i]) or self.maxima.multipliers[i]
         return 2 * i + (side > 0) if side else NO_PIECE
 
+    cdef bint has_kinks(self, Reading other) noexcept:
+        """Whether any constraint that matters there has shown some."""
+        cdef int i, p
+        for i in range(self.terms.first_constraint, self.terms.separate):
+            p = self.side_at(i, other)
+            if p != NO_PIECE and self.shapes.roughness[p - self.first]:
+                return True
+        return False
+
+    cdef bint is_seen(self, Reading other) noexcept:
+        """A learned Jacobian shows no shape, and makes no cut."""
+        return min(other.grade, self.maxima.centre.reading.grade) > Grade.LEARNED
+
     cdef void read_slopes(self, int p, Reading other) noexcept:
         """Without the weight, and so comparable over time."""
         self.maxima.centre.reading.jacobian.write_row(p >> 1, 1 if p & 1 else -1, &self.here[0])
@@ -64,10 +77,9 @@ cdef class SideCuts:
         return rise if p & 1 else -rise
 
     cdef bint observe(self, Reading other, const double* step) noexcept:
-        """Learn from a trial at x + step. Return whether any constraint that matters has kinks."""
+        """Learn from a trial at x + step. Return whether it `has_kinks`."""
         cdef int i, k, p
-        cdef bint is_rough = False
-        for i in range(self.terms.first_constraint, self.terms.separate):
+        for i in range(self.terms.first_constraint, self.terms.separate * self.is_seen(other)):
             p = self.side_at(i, other)
             if p != NO_PIECE:
                 self.read_slopes(p, other)
@@ -76,8 +88,7 @@ cdef class SideCuts:
                     self.shapes.is_concave[k] |= not self.shapes.roughness[k]
                 self.shapes.observe(k, &self.here[0], &self.there[0], step, self.rise(p, other),
                                     fabs(other.vector[i]))
-                is_rough |= self.shapes.roughness[k] > 0
-        return is_rough
+        return self.has_kinks(other)
 
     cdef bint is_useful(self, int p, const double* offset, double error, Need need) noexcept:
         """Whether the cut with the slope `there` tells more than the centre's."""
@@ -94,7 +105,7 @@ cdef class SideCuts:
         """The height at x + step of the cut that constraint i gives there, or 0 if none."""
         cdef int p = self.side_at(i, other)
         cdef double error, term = self.terms.term(i, other.vector[i])
-        if term == 0:
+        if term == 0 or not self.is_seen(other):
             return 0
         self.read_slopes(p, other)
         error = dot(self.bundle.n, &self.there[0], step) - self.rise(p, other)
@@ -111,7 +122,7 @@ cdef class SideCuts:
         cdef Maxima maxima = self.maxima
         cdef int i, j, p, added = 0
         cdef double error
-        for i in range(self.terms.first_constraint, self.terms.separate):
+        for i in range(self.terms.first_constraint, self.terms.separate * self.is_seen(other)):
             p = self.side_at(i, other)
             if p == NO_PIECE or added == MOST_NEW_CUTS:
                 continue
@@ -153,7 +164,7 @@ cdef class SideCuts:
                      + maxima.centre.reading.jacobian.variation(p >> 1, &self.merit.sizes[0]))
             for i in range(self.bundle.n):  # A cut from far off brings its errors along.
                 terms += fabs(self.cuts.subgradients[j, i] * self.cuts.offsets[j, i]) / weight
-            if self.error(j) < -self.shapes.accuracy * weight * terms:
+            if self.error(j) < -self.shapes.accuracy() * weight * terms:
                 self.shapes.is_concave[k] |= not self.cuts.merged[j]
             if self.shapes.is_concave[k] or not self.shapes.roughness[k]:
                 self.read_slopes(p, None)

@@ -4,12 +4,13 @@ import numpy as np
 
 from libc.math cimport INFINITY, fabs, sqrt
 
-from genprox._core.base cimport copy, dot, fill, tuning
-from genprox._core.evaluation cimport Evaluation, Merit, Reading
+from genprox._core.base cimport Exit, copy, dot, fill, tuning
+from genprox._core.evaluation cimport Evaluation, Grade, Merit, Reading
 from genprox._core.method cimport WALLED, Method, VariableMetric
 from genprox._core.model cimport Attempt, Maxima, Pin, Row
 from genprox._core.terms cimport Terms
 
+from genprox._core.base import Stop
 from genprox._core.evaluation import exchange_reading
 
 cdef enum:
@@ -41,6 +42,7 @@ cdef class Structured(VariableMetric):
         self.shape, self.sides = Shapes(1, self.merit), SideCuts(maxima, self.merit)
         self.steering, self.correction = Steering(maxima, self.merit), Correction(maxima)
         self.is_steered, self.slopes = self.steering.count > 0, np.zeros((3, self.bundle.n))
+        self.trial.grade = Grade.LEARNED
         if self.merit.norm is not None:
             self.bundle.pins.norm, self.bundle.pins.signs = self.merit.norm, np.zeros(self.bundle.n)
 
@@ -161,6 +163,54 @@ cdef class Structured(VariableMetric):
     cdef int solve_again(self) except -1:
         self.restate()
         return self.solve()
+
+    cdef bint sharpen(self) except -1:
+        return not self.is_proof_ready() and self.refine_centre(Grade.ACCURATE)
+
+    cdef bint is_proof_ready(self) noexcept:
+        return self.centre.reading.grade == Grade.ACCURATE
+
+    cdef bint is_learned(self) noexcept:
+        return self.centre.reading.grade == Grade.LEARNED
+
+    cdef bint refine_centre(self, Grade grade) except -1:
+        """Return whether its Jacobian was of a lower grade."""
+        if self.centre.reading.grade >= grade:
+            return False
+        if not self.oracle.differentiate(self.centre, grade):
+            raise Stop(Exit.NO_PROGRESS)
+        self.maxima.recentre()
+        return True
+
+    cdef int review_trial(self, double decrease) except -1:
+        cdef Reading other = self.trial.answer.reading
+        cdef double predicted = self.length * decrease
+        if other.grade > Grade.LEARNED:
+            return False
+        if self.misfit(other) < tuning.misfit * predicted and not (
+                self.sides.has_kinks(other) or self.merit.source.is_stale()):
+            return False
+        if self.trial.gain <= tuning.negligible * predicted and self.refine_centre(Grade.FORWARD):
+            return True
+        if not self.trial.refine(&self.step.direction[0], Grade.FORWARD):
+            self.proximity.shorten(tuning.retreat * self.length)
+            return True
+        return False
+
+    cdef double misfit(self, Reading other) noexcept:
+        """What the departure of the trial's vector from the centre's linearization is worth. A
+        failure may also be due to entries that had no multiplier."""
+        cdef int i
+        cdef double* linear = &self.maxima.work[0]
+        cdef double total = 0
+        self.centre.reading.jacobian.times(&self.trial.step[0], linear)
+        for i in range(self.terms.size):
+            linear[i] += self.centre.reading.vector[i]
+            total += fabs(self.maxima.multipliers[i] * (other.vector[i] - linear[i]))
+        if self.trial.gain > 0:
+            return total
+        return total + fabs(self.terms.loss(other.vector) + self.terms.penalty(other.vector)
+                            - self.terms.loss(linear) - self.terms.penalty(linear))
 
     cdef int anticipate(self, double decrease) except -1:
         self.may_correct = tuning.correction

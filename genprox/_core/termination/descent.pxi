@@ -92,6 +92,8 @@ cdef class Descent:
             kind, was_polishing = StepKind.SERIOUS, method.is_polishing
             if verdict != MOVED:
                 kind = advance(method, self.tolerance, self.test.floor())
+            if kind == StepKind.SETTLED and self.merit is not None and self.merit.is_differenced:
+                self.tolerance.update(method.bundle)  # The centre may have a new Jacobian.
             verdict = self.note_serious_step(refuting_value) if kind == StepKind.SERIOUS else GO_ON
             if kind == StepKind.SETTLED:
                 verdict = self.act(self.check_settled(was_polishing))
@@ -161,6 +163,9 @@ cdef class Descent:
         return self.method.centre.gap == 0 and self.method.is_feasible()
 
     cdef int check(self, Event event) except -1:
+        if self.method.sharpen():
+            self.tolerance.update(self.method.bundle)
+            self.method.find_direction()
         if self.is_flat():
             self.certificate.offer_flat(self.method.bundle)
             return State.CERTIFIED

@@ -8,7 +8,7 @@ import numpy as np
 from libc.math cimport INFINITY, fabs
 
 from genprox._core.base cimport Exit, dot, tuning, write_pattern
-from genprox._core.method cimport Method
+from genprox._core.method cimport Method, VariableMetric
 from genprox._core.model cimport Bundle, Trial
 
 # Step lengths, as shares of each variable's reach.
@@ -25,6 +25,8 @@ cdef int diagnose(Method method, Tolerance tolerance, int otherwise) except -1:
 
     An idle constraint has no part in a success, but its Jacobian may be why a run has failed.
     """
+    if isinstance(method, VariableMetric):
+        (<VariableMetric>method).sharpen()
     method.trial.noise = 0  # It is to show here.
     method.soften(INFINITY, otherwise != Exit.CONVERGED)
     try:

@@ -135,7 +135,8 @@ cdef class Run:
             self.method.subproblem.normalize()
             certificate.offer(bundle, &work[1, 0], self.tolerance)
             bundle.cuts.weights[:] = work[0]
-            if certificate.oldest == GUESSED:
+            if certificate.oldest == GUESSED or (self.descent is not None
+                                                 and not self.descent.method.is_proof_ready()):
                 certificate.error = INFINITY
         return certificate
 

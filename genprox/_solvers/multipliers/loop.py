@@ -34,7 +34,9 @@ class MultiplierLoop(OuterLoop):
         self.x, vector = start_inside(
             lambda x: (
                 x,
-                ConstraintVector(problem.constraints, x.reshape(self.shape), self.region),
+                ConstraintVector(
+                    problem.constraints, x.reshape(self.shape), self.region, problem.workers
+                ),
             ),
             self.x,
             self.region,

@@ -1,12 +1,14 @@
 """Nonlinear constraints, restated as a list of sides g(x) ≤ 0 and g(x) = 0."""
 
+from collections.abc import Iterable
 from contextlib import suppress
+from itertools import tee
 from typing import Any
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
-from genprox._problem.differences import FiniteDifferences
+from genprox._problem.differences.scalar import FiniteDifferences
 from genprox._problem.jacobians import read_jacobian
 from genprox._problem.nonlinear import ConstraintVector
 from genprox._types import Array
@@ -23,7 +25,7 @@ class Sides:
         self.signs = np.repeat([1.0, -1.0], [above.size, below.size])
         self.limits = np.concatenate([upper[above], lower[below]])
         self.equality = (lower == upper)[self.rows]
-        self.differences = FiniteDifferences(self._weighted_sum, n, vector.region)
+        self.differences = FiniteDifferences(self._weighted_sums, n, vector.region)
         self.weights = np.zeros(vector.count)
 
     def __call__(self, x: Array) -> Array:
@@ -47,7 +49,7 @@ class Sides:
                 total += weights @ self.vector.jacobian(k, x, self.vector.call(k, x))
         if self._needed():
             self.differences.slopes[:] = 0  # The weights have changed, and with them the steps.
-            total += self.differences(x, self._weighted_sum(x))
+            total += self.differences(x, *self._weighted_sums([x]))
         return total
 
     def _needed(self) -> list[int]:
@@ -56,9 +58,12 @@ class Sides:
         plain = [k for k in vector.differenced if not vector.has_settings(k)]
         return [k for k in plain if self.weights[vector.spans[k]].any()]
 
-    def _weighted_sum(self, x: Array) -> float:
-        vector = self.vector
-        return float(sum(self.weights[vector.spans[k]] @ vector.call(k, x) for k in self._needed()))
+    def _weighted_sums(self, points: Iterable[Array]) -> list[float]:
+        vector, needed = self.vector, self._needed()
+        weights = np.concatenate([self.weights[vector.spans[k]] for k in needed])
+        copies = zip(needed, tee(points, len(needed)), strict=True)
+        answers = zip(*(vector.sampler(k)(copy) for k, copy in copies), strict=True)
+        return [float(weights @ np.concatenate(values)) for values in answers]
 
 
 def _transposed_product(jacobian: Any, weights: Array, n: int, k: int) -> Array:

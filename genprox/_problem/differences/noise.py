@@ -11,7 +11,10 @@ import numpy as np
 
 from genprox._core.base import probe_pattern
 from genprox._core.tuning import tuning
+from genprox._problem.differences.workers import Sample
 from genprox._types import Array
+
+Limits = tuple[Array, Array]
 
 EPSILON = float(np.finfo(float).eps)
 CLEAN = 30 * EPSILON  # Noise below this share of a value's terms is ordinary rounding.
@@ -22,11 +25,49 @@ ROUGH = np.linalg.svd(np.vander(PLACES / PLACES[0], 4))[0][:, 4:].T
 FIRST_SPACING = 1e-6  # Single precision shows at this share of x, and curvature does not.
 WIDENING = 10
 WIDER, NARROWER = 5, 7
+LONGEST_WAIT = 8
 
 
-def estimate_noise(
-    values_at: Callable[[Array], Any], x: Array, value: Any, limits: tuple[Array, Array]
-) -> Array | None:
+class Noise:
+    """That of `size` values. `scatter` holds their standard deviations as last measured, and
+    `level` those that float64's rounding does not explain, or else 0. `total` is the latter's norm.
+
+    It is measured when differences fail, after a `wait` of so many that grows each time.
+    """
+
+    def __init__(self, size: int) -> None:
+        self.scatter, self.level = np.zeros((2, size))
+        self.total = self.wait = self.patience = 0.0
+
+    def measure(
+        self, sample: Sample, x: Array, values: Any, limits: Limits, terms: Callable[[], Any]
+    ) -> bool:
+        """Return whether that has told anything. `terms()` is the size of what they are made of,
+        and is asked for while all their scatter counts as noise."""
+        scatter = estimate_noise(sample, x, values, limits)
+        self.wait = min(2 * self.wait + 1, LONGEST_WAIT)
+        self.patience = self.wait - 1
+        if scatter is None or not scatter.any():
+            return False
+        self.scatter = np.atleast_1d(scatter)
+        self._keep(np.abs(values))
+        self._keep(np.abs(values) + terms())
+        # Each entry's estimate rests on few values, and some are 0 by chance.
+        self.scatter = np.maximum(self.scatter, np.median(scatter) * self.level.any())
+        return True
+
+    def exchange(self, store: Any) -> None:
+        store.array("scatter", self.scatter)
+        store.array("level", self.level)
+        for name in "total", "wait", "patience":
+            setattr(self, name, store.number(name, float(getattr(self, name))))
+
+    def _keep(self, sizes: Array) -> None:
+        self.level = exceeds_rounding(self.scatter, sizes)
+        self.total = float(np.hypot.reduce(self.level))
+
+
+def estimate_noise(sample: Sample, x: Array, value: Any, limits: Limits) -> Array | None:
     """The standard deviation of each value near x, or None where they are too flat to tell."""
     direction = np.where(x != 0, x, 1) * probe_pattern(x.size) / PLACES[0]
     room_ahead = np.where(direction > 0, limits[1] - x, x - limits[0])
@@ -37,7 +78,7 @@ def estimate_noise(
     @cache
     def scatter(power: int) -> Array | None:
         step = np.clip(FIRST_SPACING * WIDENING**power * direction, -room, room)
-        return _scatter(values_at, x, step, limits)
+        return _scatter(sample, x, step, limits)
 
     # Kinks and curvature look like noise at one spacing, but shrink with it.
     seen: list[Array] = []
@@ -70,14 +111,12 @@ def _persists(*scatters: Array) -> bool:
     return min(sizes) > tuning.persists * max(sizes)
 
 
-def _scatter(
-    values_at: Callable[[Array], Any], x: Array, step: Array, limits: tuple[Array, Array]
-) -> Array | None:
+def _scatter(sample: Sample, x: Array, step: Array, limits: Limits) -> Array | None:
     """None if the values hardly change."""
     # Points that had to be rounded would leave the line, which would look like noise.
     grid = np.spacing(np.abs(x) + PLACES[-1] * np.abs(step))
     start, step = np.round(x / grid) * grid, np.trunc(step / grid) * grid
-    values = np.array([values_at(np.clip(start + place * step, *limits)) for place in PLACES])
+    values = np.array(list(sample(np.clip(start + place * step, *limits) for place in PLACES)))
     if not np.isfinite(values).all():
         return np.zeros(values.shape[1:])
     changes = np.diff(values, axis=0).reshape(PLACES.size - 1, -1).any(axis=1)

@@ -1,0 +1,147 @@
+"""A Jacobian that learns from the values that a run comes by anyway.
+
+Each entry of the vector has a quadratic model that keeps the nearest differenced Jacobian. Its
+Hessian is the least that explains the recent values and the other Jacobians, as in Powell (2004),
+but data count for less the farther they lie from the point in question.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from genprox._core.evaluation import Grade
+from genprox._core.tuning import tuning
+from genprox._problem.differences.scalar import FiniteDifferences
+from genprox._problem.differences.sparsity import Pattern, SparsePattern
+from genprox._problem.differences.vector import VectorDifferences
+from genprox._problem.jacobians import Matrix
+from genprox._types import Array
+
+LARGEST_ENTRY = 1e90
+
+
+class Seen(NamedTuple):
+    """`entries` are the pattern's, and are empty unless the point was differenced."""
+
+    x: Array
+    vector: Array
+    entries: Array = np.zeros(0)
+
+
+class JacobianModel:
+    """`points` and `tangents` hold what has lately been seen, the newest last. `age` counts the
+    points since the last differences."""
+
+    def __init__(
+        self, differences: VectorDifferences | FiniteDifferences, pattern: Pattern
+    ) -> None:
+        self.differences, self.pattern, self.age = differences, pattern, 0
+        self.points: list[Seen] = []
+        self.tangents: list[Seen] = []
+
+    @property
+    def noise(self) -> Array:
+        return self.differences.measured.level
+
+    def is_stale(self) -> bool:
+        """Whether it has been used for more calls than new differences take."""
+        return self.age > 2 + int(self.pattern.groups.max())
+
+    def guess(self, x: Array, vector: Array, units: Array) -> Matrix:
+        if not self.tangents:
+            return self.pattern.matrix(self.pattern.zeros())
+        here = Seen(x.copy(), vector.copy())
+        self.points, self.age = _with_newest(self.points, here, tuning.learned_points), self.age + 1
+        base, *others = sorted(self.tangents, key=lambda seen: _length((seen.x - x) / units))
+        with np.errstate(all="ignore"):
+            if isinstance(self.pattern, SparsePattern):
+                entries = _secant(self.pattern, base, here, units)
+            else:
+                entries = _least_curved(base, others, self.points, units)
+        is_usable = np.abs(entries).max(initial=0) < LARGEST_ENTRY
+        return self.pattern.matrix(entries if is_usable else base.entries)
+
+    def difference(self, x: Array, vector: Array, grade: Grade) -> tuple[Matrix, Grade]:
+        """The grade that is reached may be higher."""
+        entries = None
+        if isinstance(self.differences, FiniteDifferences):
+            entries, grade = self.differences(x, vector[0])[:, None], Grade.ACCURATE
+        elif grade == Grade.FORWARD:
+            entries = self.differences.forward(x, vector, not self.tangents)
+        if entries is None:
+            entries, grade = self.differences.central(x, vector), Grade.ACCURATE  # type: ignore[union-attr]
+        if np.isfinite(entries).all():
+            here = Seen(x.copy(), vector.copy(), entries)
+            self.tangents, self.age = _with_newest(self.tangents, here, tuning.learned_tangents), 0
+        return self.pattern.matrix(entries), grade
+
+    def exchange(self, store: Any) -> None:
+        self.differences.exchange(store)
+        self.age = store.count("age", self.age)
+        self._exchange(store.part("points"), self.points, tuning.learned_points, np.zeros(0))
+        self._exchange(
+            store.part("tangents"), self.tangents, tuning.learned_tangents, self.pattern.zeros()
+        )
+
+    def release(self) -> None:
+        del self.differences.sample
+
+    def _exchange(self, store: Any, history: list[Seen], most: int, blank: Array) -> None:
+        count = store.count("count", len(history), most)
+        if store.is_reading:
+            n, m = self.pattern.n, self.pattern.m
+            history[:] = [Seen(np.zeros(n), np.zeros(m), blank.copy()) for _ in range(count)]
+        for k, seen in enumerate(history):
+            for name, array in seen._asdict().items():
+                if array.size:
+                    store.array(f"{k}/{name}", array)
+
+
+def _with_newest(history: list[Seen], newest: Seen, most: int) -> list[Seen]:
+    return [*(seen for seen in history if not np.array_equal(seen.x, newest.x)), newest][-most:]
+
+
+def _length(way: Array) -> float:
+    return float(np.linalg.norm(way))
+
+
+def _secant(pattern: Pattern, base: Seen, here: Seen, units: Array) -> Array:
+    """The least change within the pattern that explains this value (Schubert, 1970)."""
+    step = here.x - base.x
+    misses = here.vector - base.vector - pattern.row_sums(base.entries * pattern.by_column(step))
+    squares = pattern.row_sums(pattern.by_column((step / units) ** 2))
+    shares = misses / np.where(squares > 0, squares, 1)
+    return np.asarray(base.entries + pattern.by_row(shares) * pattern.by_column(step / units**2))
+
+
+def _least_curved(base: Seen, tangents: list[Seen], points: list[Seen], units: Array) -> Array:
+    """At the last of the points. Each datum is aᵀHb for unit vectors a and b, so the Hessian H is a
+    combination of the matrices abᵀ + baᵀ, with weights that a small system gives."""
+    n, x = base.x.size, points[-1].x
+    way = (x - base.x) / units
+    if not way.any():
+        return base.entries
+    firsts, seconds, data, doubts = [], [], [], []
+    for seen in points + tangents:
+        step = (seen.x - base.x) / units
+        if not (length := _length(step)) > 0:
+            continue
+        if seen.entries.size:
+            seconds.append(np.eye(n))
+            data.append((seen.entries - base.entries) * (units / length)[:, None])
+        else:
+            seconds.append(step[None] / length)
+            miss = seen.vector - base.vector - (seen.x - base.x) @ base.entries
+            data.append(2 * miss[None] / length**2)
+        firsts += [step / length] * len(data[-1])
+        # The error of the differences swamps what a far shorter step shows.
+        swamped = tuning.negligible * _length(way) / length
+        doubts += [_length((seen.x - x) / units) ** 2 + swamped**2] * len(data[-1])
+    a, b = np.array(firsts), np.vstack(seconds)
+    gram = (a @ a.T) * (b @ b.T) + (a @ b.T) * (b @ a.T) + 2 * np.diag(doubts)
+    products = a * (b @ way)[:, None] + b * (a @ way)[:, None]
+    try:
+        weights = np.linalg.solve(gram, products) / units
+    except np.linalg.LinAlgError:
+        return base.entries
+    return np.asarray(base.entries + weights.T @ np.vstack(data))

@@ -1,0 +1,224 @@
+"""Finite-difference Jacobians, and the search for their steps.
+
+A step is too long if the second difference is not small beside the first, and too short if the
+first is lost in rounding. Both show in the values themselves, so no unit needs to be known. Where
+no step avoids both, the rounding is measured, since it may be far from what float64 suggests.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from genprox._core.tuning import tuning
+from genprox._problem.differences.columns import FIRST_SHARE, ROUNDING, Columns, Stencil
+from genprox._problem.differences.noise import EPSILON, Noise
+from genprox._problem.differences.sparsity import Pattern
+from genprox._problem.differences.steps import SIDESTEPS, limits_at, sidestep_pattern, uneven
+from genprox._problem.differences.workers import Sample
+from genprox._problem.feasible_set import FeasibleSet
+from genprox._types import Array, Mask
+
+LARGEST_CHANGE = 1e3
+MOST_TRIES = 8
+FORWARD_SHARE = EPSILON**0.5 / FIRST_SHARE  # Of a central step.
+FORWARD_ROUNDING = 1e-7  # Its share in a forward difference that is taken again.
+SHORT_ROUNDING = 1e-6  # Its share in the steps beside a kink. Longer ones straddle many ties.
+
+
+class VectorDifferences:
+    """Differences of the function of flat vectors that `sample` evaluates, within the bounds.
+
+    `steps` holds the last good central one for each variable, or 0, and `faults` what that had to
+    put up with. `terms` holds the size of what each entry was last made of. It sets the rounding,
+    unless that has been measured. `relative_steps` are the user's, and are not searched.
+    """
+
+    def __init__(
+        self,
+        sample: Sample,
+        pattern: Pattern,
+        region: FeasibleSet | None,
+        may_have_kinks: bool = False,
+        relative_steps: Array | None = None,
+    ) -> None:
+        self.sample, self.pattern, self.region = sample, pattern, region
+        self.may_have_kinks, self.relative_steps = may_have_kinks, relative_steps
+        self.steps, self.faults = np.zeros(pattern.n), np.ones(pattern.n)
+        self.terms, self.measured = np.zeros(pattern.m), Noise(pattern.m)
+
+    def forward(self, x: Array, vector: Array, is_first: bool) -> Array | None:
+        """The pattern's entries, or None where forward differences do not serve.
+
+        One more call checks them if nothing else would: at first, and where there may be kinks.
+        """
+        if self.measured.total or self.relative_steps is not None:
+            return None
+        stencil, pattern = self._stencil(x, vector), self.pattern
+        steps, pending = FORWARD_SHARE * self._first_steps(x), stencil.is_free
+        slopes, moves = pattern.zeros(), np.zeros(x.size)
+        longest = tuning.probe * np.maximum(abs(x), 1)
+        for _ in range(MOST_TRIES):
+            new, made = stencil.forward(steps, pending)
+            if not np.isfinite(new).all():
+                return None
+            slopes = np.where(pattern.by_column(pending), new, slopes)
+            moves = np.where(pending, made, moves)
+            stencil.rounding = self._follow_terms(x, vector, slopes)
+            with np.errstate(all="ignore"):
+                shares = stencil.blurs(slopes, abs(moves)) / pattern.norms(slopes)
+            # A variable without any effect may only be idle for now, once its step is known.
+            is_faint = (shares > 0.1 * tuning.kink) | np.isnan(shares) & is_first
+            pending = pending & is_faint & (abs(moves) >= 0.5 * steps) & (10 * steps < longest)
+            if not pending.any():
+                break
+            longer = steps * np.fmin(shares / FORWARD_ROUNDING, LARGEST_CHANGE**1.5)
+            steps = np.where(pending, np.minimum(longer, longest), steps)
+            self.steps = np.where(pending & (shares > 0), steps / FORWARD_SHARE, self.steps)
+        is_felt = shares < tuning.remnant
+        self.steps *= is_felt | np.isnan(shares)
+        slopes, moves = slopes * pattern.by_column(is_felt), moves * is_felt
+        is_checked = is_first or self.may_have_kinks
+        return None if is_checked and not self._is_plane(stencil, slopes, moves) else slopes
+
+    def central(self, x: Array, vector: Array) -> Array:
+        """The pattern's entries."""
+        self.measured.patience -= 1
+        stencil = self._stencil(x, vector)
+        columns = self._best_columns(stencil)
+        if (
+            self.measured.patience < 0
+            and self._is_in_doubt(columns)
+            and self._measure_noise(stencil)
+        ):
+            self.faults[:] = 1
+            columns = self._best_columns(stencil := self._stencil(x, vector))
+        if np.isfinite(columns.slopes).all():
+            self._follow_terms(x, vector, columns.slopes)
+            if self.may_have_kinks and self.relative_steps is None:
+                return self._sidestep(stencil, columns)
+        return columns.slopes
+
+    def rounding(self, vector: Array) -> Array:
+        rounding, scatter = EPSILON * self.terms, self.measured.scatter
+        if scatter.any():
+            rounding = scatter if self.measured.total else np.minimum(rounding, scatter)
+        return np.asarray(rounding + EPSILON * np.abs(vector) + 1e-300)
+
+    def exchange(self, store: Any) -> None:
+        self.measured.exchange(store.part("noise"))
+        for name in "steps", "faults", "terms":
+            store.array(name, getattr(self, name))
+
+    def _stencil(self, x: Array, vector: Array) -> Stencil:
+        limits = limits_at(x, self.region)
+        return Stencil(self.sample, self.pattern, x, vector, self.rounding(vector), limits)
+
+    def _first_steps(self, x: Array) -> Array:
+        return np.where(self.steps > 0, self.steps, FIRST_SHARE * np.where(x != 0, abs(x), 1))
+
+    def _effects(self, entries: Array, moves: Array) -> Array:
+        return self.pattern.row_sums(abs(entries * self.pattern.by_column(moves)))
+
+    def _follow_terms(self, x: Array, vector: Array, slopes: Array) -> Array:
+        self.terms = self._effects(slopes, x)
+        return self.rounding(vector)
+
+    def _is_plane(self, stencil: Stencil, slopes: Array, moves: Array) -> bool:
+        """A step back in all variables shows kinks, curvature and noise. At a bound it goes part of
+        the way forwards instead."""
+        x, pattern = stencil.x, self.pattern
+        way = -uneven(x.size) * moves
+        is_lone = (way < -stencil.below) | (way > stencil.above)
+        way[is_lone] /= -1 - is_lone.sum()
+        y = np.clip(x + way, *stencil.limits)
+        misses = abs(stencil.change_to(y) - pattern.row_sums(slopes * pattern.by_column(y - x)))
+        counts = pattern.row_sums(1.0 * (slopes != 0))
+        allowed = tuning.kink * self._effects(slopes, y - x) / np.maximum(counts, 1)
+        allowed += 3 * (10 + counts) * stencil.rounding
+        if self.may_have_kinks:
+            return bool((misses <= allowed).all())
+        return bool(slopes.any() and np.linalg.norm(misses) <= 10 * np.linalg.norm(allowed))
+
+    def _is_in_doubt(self, columns: Columns) -> bool:
+        """Whether a step has become much worse, or one that noise had lengthened much better."""
+        before = self.faults
+        self.faults = np.where(columns.faults < np.inf, np.maximum(columns.faults, 1), 1)
+        if self.relative_steps is not None:
+            return self.measured.wait == 0
+        return bool((self.faults > tuning.stale**2 * (before if self.measured.total else 1)).any())
+
+    def _measure_noise(self, stencil: Stencil) -> bool:
+        """Return whether it differs from what was assumed."""
+        x, vector = stencil.x, stencil.vector
+        self.measured.measure(self.sample, x, vector, stencil.limits, lambda: self.terms)
+        change = self.rounding(vector).sum() / stencil.rounding.sum()
+        return not 1 / tuning.stale < change < tuning.stale
+
+    def _sidestep(self, stencil: Stencil, columns: Columns) -> Array:
+        """Differences across a kink are no subgradient, so such rows are taken again close by."""
+        # A variable that is idle here has shown no slope, and is taken to be as steep as is usual.
+        usual = EPSILON / FIRST_SHARE
+        shares = np.where(columns.faults < np.inf, columns.too_short * ROUNDING, usual)
+        steps = np.minimum(shares / SHORT_ROUNDING, 1) * columns.steps
+        x, slopes, pending = stencil.x, columns.slopes, self._kinked_rows(columns)
+        for attempt in range(1, SIDESTEPS + 1):
+            if not pending.any():
+                break
+            pattern = sidestep_pattern(x.size, attempt) * 2 ** (attempt - 1)
+            nearby = np.clip(x + tuning.sidestep * steps * pattern, *stencil.limits)
+            (vector,) = self.sample([nearby])
+            again = self._stencil(nearby, vector).central(steps, stencil.is_free)
+            if np.isfinite(again.slopes).all():
+                slopes = np.where(self.pattern.by_row(pending), again.slopes, slopes)
+                pending &= self._kinked_rows(again)
+        return slopes
+
+    def _kinked_rows(self, columns: Columns) -> Mask:
+        bends, changes = (self._effects(entries, columns.steps) for entries in columns[1::-1])
+        return np.asarray(
+            bends > 3 * tuning.kink * changes + 10 * self.steps.size * self.measured.level
+        )
+
+    def _best_columns(self, stencil: Stencil) -> Columns:
+        """Each variable searches on its own, and all that still do share a round of calls."""
+        x, pending, is_noisy = stencil.x, stencil.is_free, self.measured.total > 0
+        if self.relative_steps is not None:
+            return stencil.central(self.relative_steps * np.where(x != 0, abs(x), 1), pending)
+        best = last = self._first_columns(stencil)
+        shorter, has_turned = best.too_long > best.too_short, np.zeros(x.size, bool)
+        for _ in range(MOST_TRIES):
+            is_finite = last.faults < np.inf
+            change = np.clip(3 * last.faults ** np.where(shorter, 0.5, 1), 10, LARGEST_CHANGE)
+            change[is_finite & is_noisy] = 10
+            steps = np.where(shorter, last.steps / change, last.steps * change)
+            pending = pending & (best.faults > (self.faults if is_noisy else 1))
+            pending &= steps <= np.maximum(abs(x), 1) / FIRST_SHARE
+            if not pending.any():
+                break
+            last = stencil.merged(pending, stencil.central(steps, pending), last)
+            is_better = pending & (last.faults < 0.5 * best.faults)
+            best, has_turned = stencil.merged(is_better, last, best), has_turned | is_better
+            # It is still not finite, or still without any effect.
+            goes_on = is_better | np.isinf(last.faults) & (
+                (last.too_long > last.too_short) == shorter
+            )
+            turns = pending & ~goes_on & shorter & ~has_turned  # Noise looks like curvature.
+            last, has_turned = stencil.merged(turns, best, last), has_turned | turns
+            shorter, pending = shorter & ~turns, pending & (goes_on | turns)
+        self.steps = np.where(best.faults < np.inf, best.steps, 0)
+        return best
+
+    def _first_columns(self, stencil: Stencil) -> Columns:
+        """A first step that changes the vector by much of its size may have leapt to a plateau."""
+        pattern, pending = self.pattern, self.steps == 0
+        columns = stencil.central(self._first_steps(stencil.x), stencil.is_free)
+        sizes = pattern.norms(pattern.by_row(stencil.rounding / EPSILON))
+        for _ in range(MOST_TRIES):
+            scales = pattern.norms(abs(columns.slopes) + abs(columns.bends))
+            pending &= columns.steps * scales > tuning.probe * sizes
+            if not pending.any():
+                break
+            shorter = stencil.central(columns.steps / LARGEST_CHANGE, pending)
+            pending &= pattern.norms(abs(shorter.slopes) + abs(shorter.bends)) > 2 * scales
+            columns = stencil.merged(pending, shorter, columns)
+        return columns
