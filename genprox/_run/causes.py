@@ -6,7 +6,7 @@ import numpy as np
 
 from genprox._core.base import NotFinite, Stop, probe_pattern
 from genprox._problem.differences.noise import CLEAN, estimate_noise, exceeds_rounding
-from genprox._problem.differences.steps import limits_at
+from genprox._problem.differences.places import limits_at
 from genprox._problem.feasible_set import FeasibleSet
 from genprox._problem.parts import Parts
 from genprox._run.result import Status

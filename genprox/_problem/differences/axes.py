@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from genprox._problem.differences.noise import Limits
-from genprox._problem.differences.steps import uneven
+from genprox._problem.differences.places import uneven
 from genprox._problem.differences.workers import Sample
 from genprox._types import Array, Mask
 

@@ -91,10 +91,11 @@ class Stencil:
     def _faults(self, slopes: Array, bends: Array, steps: Array) -> tuple[Array, Array]:
         sizes, bent = self.pattern.norms(slopes), self.pattern.norms(bends)
         blurs = self.blurs(slopes, steps)
-        is_leap = (sizes == 0) & (bent > 0) & (steps > FIRST_SHARE * np.maximum(abs(self.x), 1))
+        # Both ends may be on a plateau, or one far up a wall.
+        is_leap = (bent > sizes + 10 * blurs) & (steps > FIRST_SHARE * np.maximum(abs(self.x), 1))
         cases = [
             (~self.is_free, 0, 0),
-            (~np.isfinite(sizes) | is_leap, np.inf, 0),  # Both ends may be on a plateau.
+            (~np.isfinite(sizes) | is_leap, np.inf, 0),
             (sizes == 0, 0, np.where(bent > 0, 1, np.inf)),
             (blurs > sizes, 0, np.inf),
         ]

@@ -67,7 +67,7 @@ class JacobianModel:
         if isinstance(self.differences, FiniteDifferences):
             entries, grade = self.differences(x, vector[0])[:, None], Grade.ACCURATE
         elif grade == Grade.FORWARD:
-            entries = self.differences.forward(x, vector, not self.tangents)
+            entries = self.differences.forward(x, vector)
         if entries is None:
             entries, grade = self.differences.central(x, vector), Grade.ACCURATE  # type: ignore[union-attr]
         if np.isfinite(entries).all():

@@ -32,12 +32,17 @@ class Noise:
     """That of `size` values. `scatter` holds their standard deviations as last measured, and
     `level` those that float64's rounding does not explain, or else 0. `total` is the latter's norm.
 
-    It is measured when differences fail, after a `wait` of so many that grows each time.
+    It is measured when differences fail, after a `wait` of so many that grows each time. Once there
+    has been some, it is also when the values have changed by the factor `span` from their `size`.
     """
 
     def __init__(self, size: int) -> None:
         self.scatter, self.level = np.zeros((2, size))
-        self.total = self.wait = self.patience = 0.0
+        self.total = self.wait = self.patience = self.span = self.size = 0.0
+
+    def is_stale(self, values: Any) -> bool:
+        low, high = sorted([_size(values), self.size])
+        return self.span > 0 and high > self.span * low
 
     def measure(
         self, sample: Sample, x: Array, values: Any, limits: Limits, terms: Callable[[], Any]
@@ -46,7 +51,8 @@ class Noise:
         and is asked for while all their scatter counts as noise."""
         scatter = estimate_noise(sample, x, values, limits)
         self.wait = min(2 * self.wait + 1, LONGEST_WAIT)
-        self.patience = self.wait - 1
+        was_stale, before = self.is_stale(values), self.total
+        self.patience, self.size = self.wait - 1, _size(values)
         if scatter is None or not scatter.any():
             return False
         self.scatter = np.atleast_1d(scatter)
@@ -54,12 +60,16 @@ class Noise:
         self._keep(np.abs(values) + terms())
         # Each entry's estimate rests on few values, and some are 0 by chance.
         self.scatter = np.maximum(self.scatter, np.median(scatter) * self.level.any())
+        if was_stale and 0.5 * before < self.total < 2 * before:
+            self.span = min(self.span**2, 1 / EPSILON)  # It does not follow the values.
+        elif self.total and (was_stale or not self.span):
+            self.span = tuning.stale
         return True
 
     def exchange(self, store: Any) -> None:
         store.array("scatter", self.scatter)
         store.array("level", self.level)
-        for name in "total", "wait", "patience":
+        for name in "total", "wait", "patience", "span", "size":
             setattr(self, name, store.number(name, float(getattr(self, name))))
 
     def _keep(self, sizes: Array) -> None:

@@ -11,9 +11,9 @@ import numpy as np
 
 from genprox._core.tuning import tuning
 from genprox._problem.differences.columns import FIRST_SHARE, ROUNDING, Columns, Stencil
-from genprox._problem.differences.noise import EPSILON, Noise
+from genprox._problem.differences.noise import EPSILON, LONGEST_WAIT, Noise
+from genprox._problem.differences.places import SIDESTEPS, limits_at, sidestep_pattern, uneven
 from genprox._problem.differences.sparsity import Pattern
-from genprox._problem.differences.steps import SIDESTEPS, limits_at, sidestep_pattern, uneven
 from genprox._problem.differences.workers import Sample
 from genprox._problem.feasible_set import FeasibleSet
 from genprox._types import Array, Mask
@@ -31,6 +31,7 @@ class VectorDifferences:
     `steps` holds the last good central one for each variable, or 0, and `faults` what that had to
     put up with. `terms` holds the size of what each entry was last made of. It sets the rounding,
     unless that has been measured. `relative_steps` are the user's, and are not searched.
+    Forward differences that fail their check make a `pause`, which grows with the `doubt` in them.
     """
 
     def __init__(
@@ -44,14 +45,17 @@ class VectorDifferences:
         self.sample, self.pattern, self.region = sample, pattern, region
         self.may_have_kinks, self.relative_steps = may_have_kinks, relative_steps
         self.steps, self.faults = np.zeros(pattern.n), np.ones(pattern.n)
+        self.was_idle, self.doubt, self.pause = np.zeros(pattern.n, bool), 1.0, 0.0
         self.terms, self.measured = np.zeros(pattern.m), Noise(pattern.m)
 
-    def forward(self, x: Array, vector: Array, is_first: bool) -> Array | None:
+    def forward(self, x: Array, vector: Array) -> Array | None:
         """The pattern's entries, or None where forward differences do not serve.
 
-        One more call checks them if nothing else would: at first, and where there may be kinks.
+        One more call checks them until one has passed, and always where there may be kinks.
         """
-        if self.measured.total or self.relative_steps is not None:
+        self.pause -= 1
+        is_noisy = self.measured.total or self.measured.is_stale(vector)
+        if is_noisy or self.relative_steps is not None or self.pause >= 0:
             return None
         stencil, pattern = self._stencil(x, vector), self.pattern
         steps, pending = FORWARD_SHARE * self._first_steps(x), stencil.is_free
@@ -66,8 +70,7 @@ class VectorDifferences:
             stencil.rounding = self._follow_terms(x, vector, slopes)
             with np.errstate(all="ignore"):
                 shares = stencil.blurs(slopes, abs(moves)) / pattern.norms(slopes)
-            # A variable without any effect may only be idle for now, once its step is known.
-            is_faint = (shares > 0.1 * tuning.kink) | np.isnan(shares) & is_first
+            is_faint = (shares > 0.1 * tuning.kink) | np.isnan(shares) & ~self.was_idle
             pending = pending & is_faint & (abs(moves) >= 0.5 * steps) & (10 * steps < longest)
             if not pending.any():
                 break
@@ -77,13 +80,20 @@ class VectorDifferences:
         is_felt = shares < tuning.remnant
         self.steps *= is_felt | np.isnan(shares)
         slopes, moves = slopes * pattern.by_column(is_felt), moves * is_felt
-        is_checked = is_first or self.may_have_kinks
-        return None if is_checked and not self._is_plane(stencil, slopes, moves) else slopes
+        self.was_idle = ~is_felt
+        if (self.may_have_kinks or self.doubt) and not self._is_plane(stencil, slopes, moves):
+            if not self.may_have_kinks:
+                self.pause, self.doubt = self.doubt - 1, min(2 * self.doubt, LONGEST_WAIT)
+            return None
+        self.doubt = 0
+        return np.asarray(slopes)
 
     def central(self, x: Array, vector: Array) -> Array:
         """The pattern's entries."""
         self.measured.patience -= 1
         stencil = self._stencil(x, vector)
+        if self.measured.is_stale(vector) and self._measure_noise(stencil):
+            self.faults[:], stencil = 1, self._stencil(x, vector)
         columns = self._best_columns(stencil)
         if (
             self.measured.patience < 0
@@ -106,8 +116,12 @@ class VectorDifferences:
 
     def exchange(self, store: Any) -> None:
         self.measured.exchange(store.part("noise"))
-        for name in "steps", "faults", "terms":
+        for name in "steps", "faults", "terms", "was_idle":
             store.array(name, getattr(self, name))
+        self.doubt, self.pause = (
+            store.number("doubt", self.doubt),
+            store.number("pause", self.pause),
+        )
 
     def _stencil(self, x: Array, vector: Array) -> Stencil:
         limits = limits_at(x, self.region)
