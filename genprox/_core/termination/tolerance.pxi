@@ -137,7 +137,10 @@ cdef class Tolerance:
         return True
 
     cdef void watch_progress(self, Bundle bundle, long long evaluations) noexcept nogil:
-        """Relax if the last third of a long run has gained less than is stated."""
+        """Relax if the last third of a long run has gained less than is stated, or if f is that
+        small and its differences are down to its noise."""
+        if bundle.centre.noise and fabs(bundle.centre.value) < self.stated:
+            self.relax(bundle)
         if 2 * evaluations >= 3 * self.lag_at:
             if self.lag_at > tuning.long_run and self.lag_value - bundle.centre.value < self.stated:
                 self.relax(bundle)

@@ -97,6 +97,11 @@ def estimate_noise(sample: Sample, x: Array, value: Any, limits: Limits) -> Arra
             return finer
         seen.append(finer)
         if len(seen) >= 3 and _persists(*seen[-3:]):
+            # So do fast waves, but they are as large as the values, and smooth at last.
+            is_large = _size(finer) > tuning.negligible * _size(value)
+            finest = scatter(1 - NARROWER) if is_large else None
+            if finest is not None and not _persists(finer, finest):
+                return finest
             return np.asarray(np.mean(seen[-3:], axis=0))
     # Values in coarse steps, or none: widen until they show in full.
     for power in range(1 - len(seen), (0 if len(seen) > 3 else WIDER) + 1):
