@@ -1,3 +1,4 @@
+import logging
 import sys
 from functools import partial
 from pathlib import Path
@@ -28,3 +29,13 @@ def solve(request):
     import genprox
 
     return partial(genprox.minimize, method=request.param, jac=True)
+
+
+@pytest.fixture(scope="module")
+def client():
+    from distributed import Client, LocalCluster
+
+    quiet = {"dashboard_address": None, "silence_logs": logging.CRITICAL}
+    cluster = LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", **quiet)
+    with cluster, Client(cluster) as client:
+        yield client

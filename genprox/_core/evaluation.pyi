@@ -67,6 +67,7 @@ class Incumbent:
 
 class Merit:
     terms: Terms
+    is_differenced: bool
     def __init__(
         self,
         terms: Terms,

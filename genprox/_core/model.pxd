@@ -249,7 +249,7 @@ cdef class Trial:
     cdef double[::1] point, step, penalty_slope, rises
     cdef double gain, slope, error, penalty_error
     cdef double noise
-    cdef Grade grade
+    cdef Grade grade, probe_grade
     cdef bint blocked, is_finite, is_spurious, is_frugal, is_wild
 
     cdef bint place(self, const double* direction, double length) except -1

@@ -10,7 +10,12 @@ from genprox._core.evaluation import Grade, real_array
 from genprox._problem.constraints import Linear, Nonlinear, read_limits, violation
 from genprox._problem.differences.learning import JacobianModel
 from genprox._problem.differences.scalar import FiniteDifferences
-from genprox._problem.differences.sparsity import check_sparsity, make_pattern, read_sparsity
+from genprox._problem.differences.sparsity import (
+    OMISSION,
+    check_sparsity,
+    make_pattern,
+    read_sparsity,
+)
 from genprox._problem.differences.vector import VectorDifferences
 from genprox._problem.differences.workers import Budget, Sample, Sampler, Task, Workers
 from genprox._problem.feasible_set import FeasibleSet
@@ -22,7 +27,8 @@ class ConstraintVector:
     """`spans` gives each constraint's entries by its place in the user's list.
 
     Without a `jac`, one value is differenced as f would be, since it may have kinks. Several values
-    share their steps, and so does one that comes with settings of its own.
+    share their steps, and so does one that comes with settings of its own. `omission` describes
+    what a sparsity pattern has been found to lack.
     """
 
     def __init__(
@@ -35,7 +41,7 @@ class ConstraintVector:
         self.constraints = {k: c for k, c in enumerate(constraints) if isinstance(c, Nonlinear)}
         self.objects, self.shape, self.region = len(constraints), start.shape, region
         self.spans: dict[int, slice] = {}
-        self.clock, self.workers = Clock(), workers
+        self.clock, self.workers, self.omission = Clock(), workers, ""
         limits, firsts, self.count = [np.zeros((2, 0))], [np.zeros(0)], 0
         for k, constraint in self.constraints.items():
             values = self.call(k, start.ravel())
@@ -127,10 +133,17 @@ class ConstraintVector:
             name = f"finite_diff_jac_sparsity of constraint {k}"
             sparsity = check_sparsity(read_sparsity(sparsity, name), (self._length(k), n), name)
         pattern, sample = make_pattern(self._length(k), n, sparsity), self.sampler(k)
+        note = partial(self._note_omission, k)
         if self._length(k) == 1 and not self.has_settings(k):
             scalar = FiniteDifferences(lambda ys: [float(v[0]) for v in sample(ys)], n, self.region)
-            return JacobianModel(scalar, pattern)
-        return JacobianModel(VectorDifferences(sample, pattern, self.region, True, steps), pattern)
+            return JacobianModel(scalar, pattern, note)
+        differences = VectorDifferences(sample, pattern, self.region, True, steps)
+        return JacobianModel(differences, pattern, note)
+
+    def _note_omission(self, k: int, row: int, column: int) -> None:
+        """The run goes on, since the constraint may never bind."""
+        name = f"finite_diff_jac_sparsity of constraint {k}"
+        self.omission = OMISSION.format(name, row, column)
 
 
 def _read_values(k: int, answer: Any) -> Array:

@@ -9,12 +9,12 @@ import numpy as np
 from scipy.sparse import csc_array, vstack
 
 from genprox._arguments import warn
-from genprox._core.base import NotFinite, Stop
+from genprox._core.base import Exit, NotFinite, Stop
 from genprox._core.evaluation import Grade, Masked, Oracle
 from genprox._problem.answers import Asking, Inexact, Requests, value_of
 from genprox._problem.composite import Composite, L1Norm, Linearization, of_length
 from genprox._problem.differences.learning import JacobianModel
-from genprox._problem.differences.sparsity import make_pattern
+from genprox._problem.differences.sparsity import OMISSION, make_pattern
 from genprox._problem.differences.vector import VectorDifferences
 from genprox._problem.differences.workers import Budget, Sample, Sampler
 from genprox._problem.feasible_set import FeasibleSet
@@ -112,7 +112,7 @@ class Parts:
             sparsity = csc_array(vstack([csc_array(block) for block in blocks]))
         pattern = make_pattern(sum(self.lengths[k] for k in self.differenced), n, sparsity)
         differences = VectorDifferences(self.sampler(self.differenced), pattern, self.region)
-        return JacobianModel(differences, pattern)
+        return JacobianModel(differences, pattern, self._refuse_pattern)
 
     def split(self, whole: Any) -> dict[int, Any]:
         """The model's rows, by composite."""
@@ -160,6 +160,14 @@ class Parts:
             vector = answers[k].vector
             if k in self.lengths or np.isfinite(vector).all():
                 answers[k].vector = self._checked(k, vector)
+
+    def _refuse_pattern(self, row: int, column: int) -> None:
+        for k in self.differenced:
+            if row < self.lengths[k]:
+                owner = f"component {k}" if isinstance(self.fun, Sum) else "the Composite"
+                name = f"jac_sparsity of {owner}"
+                raise Stop(Exit.WRONG_SUBGRADIENT, OMISSION.format(name, row, column))
+            row -= self.lengths[k]
 
     def _checked(self, k: int, vector: Array) -> Array:
         try:

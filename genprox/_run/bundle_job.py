@@ -53,6 +53,8 @@ class BundleJob(Job):
         try:
             status = self._solve() if self.warm_start is None else self._resume(self.warm_start)
         except Stop as stop:
+            if stop.args[1:]:  # The problem is at fault, so its state is not worth keeping.
+                raise
             status = Status(stop.args[0])
         # After a limit, the file of the last whole iteration is the better place to resume.
         saver = self.checkpoints

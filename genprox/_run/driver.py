@@ -21,16 +21,16 @@ def drive(
         observers.insert(0, lambda kind: progress.add(job.row(StepKind(kind))))
     limit = UNLIMITED if maxiter is None else int(min(maxiter, UNLIMITED))
     job.monitor.watch(limit, [*job.observers, *observers])
-    result = None
+    result, reasons = None, []
     try:
         try:
             status = job.solve()
         except Stop as stop:
-            status = Status(stop.args[0])
+            status, reasons = Status(stop.args[0]), list(stop.args[1:])
         # The run may have ended in another way before its next call.
-        result = _result(
-            job, Status.TARGET_REACHED if job.oracle.best.has_reached_target else status
-        )
+        if job.oracle.best.has_reached_target:
+            status, reasons = Status.TARGET_REACHED, []
+        result = _result(job, status, *reasons)
     except BaseException as error:
         if job.oracle.best.value < math.inf:
             result = _result(job, Status.INTERRUPTED)
@@ -43,8 +43,11 @@ def drive(
     return result
 
 
-def _result(job: Job, status: Status) -> Result:
-    return report(job.conclude(status), job.shape, _iterations(job), job.oracle.calls)
+def _result(job: Job, status: Status, reason: str | None = None) -> Result:
+    outcome = job.conclude(status)
+    if reason is not None:
+        outcome = outcome._replace(status=status, message=reason)
+    return report(outcome, job.shape, _iterations(job), job.oracle.calls)
 
 
 def _iterations(job: Job) -> int:

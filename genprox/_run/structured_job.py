@@ -20,6 +20,7 @@ from genprox._run.verdict import UNCONFIRMED
 from genprox._types import Array
 
 VERDICTS = (Status.CONVERGED, Status.INFEASIBLE, Status.UNBOUNDED)
+FAILURES = (*UNCONFIRMED, Status.INFEASIBLE)
 INACCURATE = (
     "The derivatives do not match the values near x. Either finite differences are too inaccurate "
     "here, so supply jac, or one that you supplied is wrong."
@@ -55,6 +56,9 @@ class StructuredJob(BundleJob):
     def conclude(self, status: Status) -> Outcome:
         outcome, layout = super().conclude(status), self.setting.layout
         assert layout is not None
+        if layout.constraints and layout.constraints.omission and outcome.status in FAILURES:
+            message = layout.constraints.omission
+            return outcome._replace(status=Status.WRONG_SUBGRADIENT, message=message)
         if self.cause is not None:
             return outcome._replace(status=self.cause[0], message=self.cause[1])
         if outcome.status is not Status.WRONG_SUBGRADIENT:

@@ -1,7 +1,6 @@
 """Sums of components, primal recovery, and executors."""
 
 import copy
-import logging
 import os
 import pickle
 import threading
@@ -16,7 +15,6 @@ import numpy as np
 import pandas as pd
 import pytest
 import scipy.optimize
-from distributed import Client, LocalCluster
 from scipy import sparse
 from scipy.optimize import Bounds
 
@@ -138,14 +136,6 @@ def test_order_of_finishing_does_not_matter():
 def test_process_pool():
     with ProcessPoolExecutor(2, get_context("spawn")) as executor:
         assert_identical(dual(Sum(PROGRAM.blocks, executor)), dual(Sum(PROGRAM.blocks)))
-
-
-@pytest.fixture(scope="module")
-def client():
-    quiet = {"dashboard_address": None, "silence_logs": logging.CRITICAL}
-    cluster = LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", **quiet)
-    with cluster, Client(cluster) as client:
-        yield client
 
 
 @pytest.mark.parametrize("kind", ["serial", "threads", "dask"])

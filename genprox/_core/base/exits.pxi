@@ -2,7 +2,7 @@
 
 
 class Stop(Exception):
-    """Unwinds a run from any depth. Its one argument is the Exit."""
+    """Unwinds a run from any depth. Its arguments are the Exit and, if it has one, a message."""
 
 
 class NotFinite(ValueError):

@@ -23,13 +23,14 @@ cdef class Trial:
 
     A gain above the `noise` that proves to be rounding `is_spurious`, and counts as not finite.
     So does one that `is_wild`. An attempt that `is_frugal` looks at values before it pays for
-    differences. A trial that predicts a decrease gets a Jacobian of this `grade`.
+    differences. A trial that predicts a decrease gets a Jacobian of this `grade`, and any other of
+    the `probe_grade`.
     """
 
     def __init__(self, Oracle oracle, Bundle bundle):
         self.oracle, self.bundle = oracle, bundle
         self.answer = oracle.new_record()
-        self.point, self.grade = self.answer.point, Grade.ACCURATE
+        self.point, self.grade, self.probe_grade = self.answer.point, Grade.ACCURATE, Grade.ACCURATE
         self.step = bundle.arena.vector(bundle.n)
         self.penalty_slope = bundle.arena.vector(bundle.n)
         if bundle.polyhedron is not None:
@@ -87,7 +88,7 @@ cdef class Trial:
         cdef double* h = &self.penalty_slope[0]
         cdef double fall
         self.is_finite = self.oracle.differentiate(
-            self.answer, self.grade if 0 < predicted < INFINITY else Grade.ACCURATE)
+            self.answer, self.grade if 0 < predicted < INFINITY else self.probe_grade)
         if not self.is_finite:
             return False
         self.compare(direction)

@@ -116,7 +116,7 @@ cdef class ProxLinear(Structured):
         write_pattern(self.bundle.n, 0, 1, 1, direction)
         for i in range(self.bundle.n):
             direction[i] *= self.bundle.scaling.units[i]
-        if (self.trial.place(direction, tuning.probe) and self.trial.evaluate(direction)
+        if (self.trial.place(direction, tuning.probe) and self.trial.glance()
                 and self.is_linear_to(self.trial.answer)):
             self.trust_linearity()
         return 0
@@ -251,7 +251,9 @@ cdef class ProxLinear(Structured):
         cdef bint is_serious = self.agreement > tuning.negligible
         if is_serious:
             self.take_serious_step()
-        if has_failed:
+        if is_serious and self.is_polishing:  # What is left to gain is too fine for any other.
+            self.sharpen()
+        elif has_failed:
             self.refine_centre(Grade.FORWARD)
         if is_serious:
             return StepKind.SERIOUS

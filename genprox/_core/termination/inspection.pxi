@@ -12,7 +12,7 @@ cimport cython
 from libc.math cimport fabs, sqrt
 
 from genprox._core.base cimport axpy, copy, dot, scale, tuning, write_pattern
-from genprox._core.evaluation cimport Reading
+from genprox._core.evaluation cimport Grade, Reading
 from genprox._core.method cimport VariableMetric
 from genprox._core.model cimport Bundle, Trial
 
@@ -44,15 +44,16 @@ cdef class Inspection:
             if self.bundle.polyhedron is not None and (
                     slack_against(self.bundle, i, -self.direction[i]) < LONG * self.sizes[i]):
                 self.direction[i] *= -1
-        self.has_probed = self.probe(LONG)
+        self.has_probed = self.probe(LONG, Grade.ACCURATE)
         if self.has_probed:
             self.is_sound = self.mismatch() <= 0.5 * tolerance.promise
             self.is_linear = method.is_linear_to(self.trial.answer)
 
-    cdef bint probe(self, double length) except -1:
+    cdef bint probe(self, double length, Grade grade) except -1:
         cdef int n = self.bundle.n
         if not (self.trial.place(&self.direction[0], length)
-                and self.trial.evaluate(&self.direction[0])):
+                and self.trial.evaluate(&self.direction[0])
+                and self.trial.refine(&self.direction[0], grade)):
             return False
         self.step[:] = self.trial.step
         copy(n, self.method.slope_at(self.trial.answer), &self.change[0])
@@ -75,6 +76,13 @@ cdef class Inspection:
 
     cdef bint find_descent(self) except -1:
         """Return whether f has been found lower than at the centre by more than the aim."""
+        self.trial.probe_grade = Grade.LEARNED  # Strides go by their values.
+        try:
+            return self.search()
+        finally:
+            self.trial.probe_grade = Grade.ACCURATE
+
+    cdef bint search(self) except -1:
         cdef int k, n = self.bundle.n, most = min(n, tuning.probes)
         cdef double length, spread
         if self.is_linear or not self.has_probed:
@@ -104,7 +112,7 @@ cdef class Inspection:
                 break
             basis[k], images[k] = direction / spread, change / spread
             length = self.aim(basis[k])
-            if not self.probe(tuning.probe):
+            if not self.probe(tuning.probe, Grade.FORWARD):
                 break
             if self.falls_on_either_side():
                 return True

@@ -38,6 +38,10 @@ class ComponentDifferences:
         return math.hypot(*(part.noise for part in self.parts.values()))
 
     @property
+    def rounding(self) -> float:
+        return sum(part.rounding for part in self.parts.values())
+
+    @property
     def blur(self) -> float:
         return sum(part.blur for part in self.parts.values())
 

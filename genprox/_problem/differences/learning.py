@@ -5,6 +5,7 @@ Hessian is the least that explains the recent values and the other Jacobians, as
 but data count for less the farther they lie from the point in question.
 """
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -30,12 +31,16 @@ class Seen(NamedTuple):
 
 class JacobianModel:
     """`points` and `tangents` hold what has lately been seen, the newest last. `age` counts the
-    points since the last differences."""
+    points since the last differences. `on_omission` is told of an entry that the pattern lacks."""
 
     def __init__(
-        self, differences: VectorDifferences | FiniteDifferences, pattern: Pattern
+        self,
+        differences: VectorDifferences | FiniteDifferences,
+        pattern: Pattern,
+        on_omission: Callable[[int, int], None],
     ) -> None:
         self.differences, self.pattern, self.age = differences, pattern, 0
+        self.on_omission = on_omission
         self.points: list[Seen] = []
         self.tangents: list[Seen] = []
 
@@ -63,13 +68,15 @@ class JacobianModel:
 
     def difference(self, x: Array, vector: Array, grade: Grade) -> tuple[Matrix, Grade]:
         """The grade that is reached may be higher."""
-        entries = None
-        if isinstance(self.differences, FiniteDifferences):
-            entries, grade = self.differences(x, vector[0])[:, None], Grade.ACCURATE
-        elif grade == Grade.FORWARD:
-            entries = self.differences.forward(x, vector)
-        if entries is None:
-            entries, grade = self.differences.central(x, vector), Grade.ACCURATE  # type: ignore[union-attr]
+        differences = self.differences
+        if isinstance(differences, FiniteDifferences):
+            entries, grade = differences(x, vector[0])[:, None], Grade.ACCURATE
+        elif grade == Grade.FORWARD and (forward := differences.forward(x, vector)) is not None:
+            entries = forward
+        else:
+            entries, grade = differences.central(x, vector), Grade.ACCURATE
+            if differences.omission is not None:
+                self.on_omission(*differences.omission)
         if np.isfinite(entries).all():
             here = Seen(x.copy(), vector.copy(), entries)
             self.tangents, self.age = _with_newest(self.tangents, here, tuning.learned_tangents), 0
@@ -84,7 +91,7 @@ class JacobianModel:
         )
 
     def release(self) -> None:
-        del self.differences.sample
+        del self.differences.sample, self.on_omission
 
     def _exchange(self, store: Any, history: list[Seen], most: int, blank: Array) -> None:
         count = store.count("count", len(history), most)
@@ -106,11 +113,11 @@ def _length(way: Array) -> float:
 
 
 def _secant(pattern: Pattern, base: Seen, here: Seen, units: Array) -> Array:
-    """The least change within the pattern that explains this value (Schubert, 1970)."""
+    """Twice the update of Schubert (1970), as a parabola's slope changes by twice its chord's."""
     step = here.x - base.x
     misses = here.vector - base.vector - pattern.row_sums(base.entries * pattern.by_column(step))
     squares = pattern.row_sums(pattern.by_column((step / units) ** 2))
-    shares = misses / np.where(squares > 0, squares, 1)
+    shares = 2 * misses / np.where(squares > 0, squares, 1)
     return np.asarray(base.entries + pattern.by_row(shares) * pattern.by_column(step / units**2))
 
 

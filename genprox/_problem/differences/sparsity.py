@@ -9,6 +9,11 @@ from genprox._core.evaluation import real_array
 from genprox._problem.jacobians import Matrix
 from genprox._types import Array, Mask
 
+OMISSION = (
+    "The sparsity pattern is wrong: the {} has a 0 in row {} and column {}, but that entry of the "
+    "vector changes with that variable. Mark each entry that can be other than 0 anywhere."
+)
+
 
 def read_sparsity(given: Any, name: str) -> csc_array:
     entries: Any = given if issparse(given) else np.atleast_2d(real_array(given, name))

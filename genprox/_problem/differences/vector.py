@@ -12,6 +12,7 @@ import numpy as np
 from genprox._core.tuning import tuning
 from genprox._problem.differences.columns import FIRST_SHARE, ROUNDING, Columns, Stencil
 from genprox._problem.differences.noise import EPSILON, LONGEST_WAIT, Noise
+from genprox._problem.differences.omissions import find_omission
 from genprox._problem.differences.places import SIDESTEPS, limits_at, sidestep_pattern, uneven
 from genprox._problem.differences.sparsity import Pattern
 from genprox._problem.differences.workers import Sample
@@ -32,6 +33,7 @@ class VectorDifferences:
     put up with. `terms` holds the size of what each entry was last made of. It sets the rounding,
     unless that has been measured. `relative_steps` are the user's, and are not searched.
     Forward differences that fail their check make a `pause`, which grows with the `doubt` in them.
+    `omission` is an entry that the pattern has been found to lack.
     """
 
     def __init__(
@@ -45,6 +47,7 @@ class VectorDifferences:
         self.sample, self.pattern, self.region = sample, pattern, region
         self.may_have_kinks, self.relative_steps = may_have_kinks, relative_steps
         self.steps, self.faults = np.zeros(pattern.n), np.ones(pattern.n)
+        self.omission: tuple[int, int] | None = None
         self.was_idle, self.doubt, self.pause = np.zeros(pattern.n, bool), 1.0, 0.0
         self.terms, self.measured = np.zeros(pattern.m), Noise(pattern.m)
 
@@ -85,7 +88,7 @@ class VectorDifferences:
             if not self.may_have_kinks:
                 self.pause, self.doubt = self.doubt - 1, min(2 * self.doubt, LONGEST_WAIT)
             return None
-        self.doubt = 0
+        self.doubt = 0.0
         return np.asarray(slopes)
 
     def central(self, x: Array, vector: Array) -> Array:
@@ -103,7 +106,8 @@ class VectorDifferences:
             self.faults[:] = 1
             columns = self._best_columns(stencil := self._stencil(x, vector))
         if np.isfinite(columns.slopes).all():
-            self._follow_terms(x, vector, columns.slopes)
+            stencil.rounding = self._follow_terms(x, vector, columns.slopes)
+            self.omission = self.omission or find_omission(stencil, columns)
             if self.may_have_kinks and self.relative_steps is None:
                 return self._sidestep(stencil, columns)
         return columns.slopes

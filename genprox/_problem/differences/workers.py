@@ -30,17 +30,21 @@ def check_workers(given: Any) -> None:
 
 
 class Workers:
-    """The option for one run. Its own processes start with the first batch."""
+    """The option for one run. Its own processes start with the first batch, and its end does
+    not wait for `pending` answers, which an exception or a limit has made useless."""
 
     def __init__(self, given: Any = 1) -> None:
         self.given, self.is_serial = given, isinstance(given, Integral) and int(given) == 1
+        self.pending = 0
         self.pool: ProcessPoolExecutor | None = None
 
     def map(self, task: Callable[[Array], Any], points: list[Array]) -> Generator[Any, None, None]:
         """Closing it cancels what has not begun."""
         answers = self._mapping(task)(task, points)
+        self.pending += len(points)
         try:
             for answer in answers:
+                self.pending -= 1
                 yield answer.result() if _is_future(answer) else answer
         finally:
             for answer in answers if isinstance(answers, list) else []:
@@ -49,7 +53,7 @@ class Workers:
 
     def close(self) -> None:
         if self.pool is not None:
-            self.pool.shutdown(wait=False, cancel_futures=True)
+            self.pool.shutdown(wait=not self.pending, cancel_futures=True)
         self.given, self.is_serial, self.pool = 1, True, None
 
     def _mapping(self, task: Callable[[Array], Any]) -> Any:
