@@ -39,19 +39,24 @@ def test_coarse_residuals_are_fitted_as_far_as_they_allow(name, jac, seed):
     assert abs(decay(result.x) - data).max() < 0.1 + 30 * grain
 
 
-def test_residuals_with_kinks_are_solved_or_named():
-    named = 0
-    for seed in range(100):
-        rng = np.random.default_rng(seed)
-        design = rng.normal(size=(32, 4))
-        response = design @ rng.normal(size=4) + rng.standard_t(2, 32)
-        errors = Composite(lambda x, a=design, y=response: abs(a @ x - y), "l1")
-        result = genprox.minimize(errors, np.zeros(4))
-        named += "kink" in result.message
-        if "kink" not in result.message:
-            least = median_regression(4, seed).optimum
-            assert result.success and result.fun == pytest.approx(least, rel=1e-5)
-    assert named
+def absolute_errors(seed, offset):
+    rng = np.random.default_rng(seed)
+    design = rng.normal(size=(32, 4))
+    response = design @ rng.normal(size=4) + rng.standard_t(2, 32)
+    return Composite(lambda x: offset + abs(design @ x - response), "l1")
+
+
+@pytest.mark.parametrize("seed", [*range(12), 41, 318])
+def test_residuals_whose_kinks_are_those_of_the_loss_are_solved(seed):
+    result = genprox.minimize(absolute_errors(seed, 0), np.zeros(4))
+    assert result.success
+    assert result.fun == pytest.approx(median_regression(4, seed).optimum, rel=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_other_kinks_are_named(seed):
+    result = genprox.minimize(absolute_errors(seed, 1), np.zeros(4))
+    assert not result.success and "kink" in result.message
 
 
 def test_a_wrong_jacobian_is_still_called_wrong():

@@ -23,6 +23,7 @@ LARGEST_CHANGE = 1e3
 MOST_TRIES = 8
 FORWARD_SHARE = EPSILON**0.5 / FIRST_SHARE  # Of a central step.
 FORWARD_ROUNDING = 1e-7  # Its share in a forward difference that is taken again.
+POOR = 1e4  # A fault that leaves a column only five digits.
 SHORT_ROUNDING = 1e-6  # Its share in the steps beside a kink. Longer ones straddle many ties.
 
 
@@ -94,23 +95,21 @@ class VectorDifferences:
     def central(self, x: Array, vector: Array) -> Array:
         """The pattern's entries."""
         self.measured.patience -= 1
-        stencil = self._stencil(x, vector)
-        if self.measured.is_stale(vector) and self._measure_noise(stencil):
-            self.faults[:], stencil = 1, self._stencil(x, vector)
-        columns = self._best_columns(stencil)
-        if (
-            self.measured.patience < 0
-            and self._is_in_doubt(columns)
-            and self._measure_noise(stencil)
-        ):
-            self.faults[:] = 1
-            columns = self._best_columns(stencil := self._stencil(x, vector))
-        if np.isfinite(columns.slopes).all():
-            stencil.rounding = self._follow_terms(x, vector, columns.slopes)
-            self.omission = self.omission or find_omission(stencil, columns)
-            if self.may_have_kinks and self.relative_steps is None:
-                return self._sidestep(stencil, columns)
-        return columns.slopes
+        if self.measured.is_stale(vector):
+            self._measure_noise(self._stencil(x, vector))
+        first, best = self._search(stencil := self._stencil(x, vector))
+        if self.measured.patience < 0 and self._is_in_doubt(best) and self._measure_noise(stencil):
+            first, best = self._search(stencil := self._stencil(x, vector))
+        if not np.isfinite(best.slopes).all():
+            return best.slopes
+        stencil.rounding = self._follow_terms(x, vector, best.slopes)
+        slopes = (
+            best.slopes
+            if self.relative_steps is not None
+            else self._around_kinks(stencil, first, best)
+        )
+        self.omission = self.omission or find_omission(stencil, best)
+        return slopes
 
     def rounding(self, vector: Array) -> Array:
         rounding, scatter = EPSILON * self.terms, self.measured.scatter
@@ -170,10 +169,25 @@ class VectorDifferences:
         x, vector = stencil.x, stencil.vector
         self.measured.measure(self.sample, x, vector, stencil.limits, lambda: self.terms)
         change = self.rounding(vector).sum() / stencil.rounding.sum()
-        return not 1 / tuning.stale < change < tuning.stale
+        if has_changed := not 1 / tuning.stale < change < tuning.stale:
+            self.faults[:] = 1
+        return has_changed
 
-    def _sidestep(self, stencil: Stencil, columns: Columns) -> Array:
-        """Differences across a kink are no subgradient, so such rows are taken again close by."""
+    def _around_kinks(self, stencil: Stencil, first: Columns, best: Columns) -> Array:
+        """A kink close by drives the search to steps that are lost in rounding."""
+        is_driven = (
+            (best.faults > POOR) & (best.faults < np.inf) & (first.too_long > first.too_short)
+        )
+        if is_driven.any() and not self.measured.total and np.isfinite(first.slopes).all():
+            slopes, is_clear = self._sidestep(stencil, first)
+            if is_clear:
+                self.steps = first.steps
+                return slopes
+        return self._sidestep(stencil, best)[0] if self.may_have_kinks else best.slopes
+
+    def _sidestep(self, stencil: Stencil, columns: Columns) -> tuple[Array, bool]:
+        """Differences across a kink are no subgradient, so such rows are taken again close by. Also
+        return whether none is left."""
         # A variable that is idle here has shown no slope, and is taken to be as steep as is usual.
         usual = EPSILON / FIRST_SHARE
         shares = np.where(columns.faults < np.inf, columns.too_short * ROUNDING, usual)
@@ -189,7 +203,7 @@ class VectorDifferences:
             if np.isfinite(again.slopes).all():
                 slopes = np.where(self.pattern.by_row(pending), again.slopes, slopes)
                 pending &= self._kinked_rows(again)
-        return slopes
+        return slopes, not pending.any()
 
     def _kinked_rows(self, columns: Columns) -> Mask:
         bends, changes = (self._effects(entries, columns.steps) for entries in columns[1::-1])
@@ -197,12 +211,14 @@ class VectorDifferences:
             bends > 3 * tuning.kink * changes + 10 * self.steps.size * self.measured.level
         )
 
-    def _best_columns(self, stencil: Stencil) -> Columns:
-        """Each variable searches on its own, and all that still do share a round of calls."""
+    def _search(self, stencil: Stencil) -> tuple[Columns, Columns]:
+        """The first columns and the best. Each variable searches on its own, and all that still do
+        share a round of calls."""
         x, pending, is_noisy = stencil.x, stencil.is_free, self.measured.total > 0
         if self.relative_steps is not None:
-            return stencil.central(self.relative_steps * np.where(x != 0, abs(x), 1), pending)
-        best = last = self._first_columns(stencil)
+            given = stencil.central(self.relative_steps * np.where(x != 0, abs(x), 1), pending)
+            return given, given
+        first = best = last = self._first_columns(stencil)
         shorter, has_turned = best.too_long > best.too_short, np.zeros(x.size, bool)
         for _ in range(MOST_TRIES):
             is_finite = last.faults < np.inf
@@ -224,7 +240,7 @@ class VectorDifferences:
             last, has_turned = stencil.merged(turns, best, last), has_turned | turns
             shorter, pending = shorter & ~turns, pending & (goes_on | turns)
         self.steps = np.where(best.faults < np.inf, best.steps, 0)
-        return best
+        return first, best
 
     def _first_columns(self, stencil: Stencil) -> Columns:
         """A first step that changes the vector by much of its size may have leapt to a plateau."""
