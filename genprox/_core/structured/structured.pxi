@@ -187,7 +187,9 @@ cdef class Structured(VariableMetric):
         cdef double predicted = self.length * decrease
         if other.grade > Grade.LEARNED:
             return False
-        if self.misfit(other) < tuning.misfit * predicted and not (
+        # Newton's steps need the change of the Jacobian, which is lost among kinks anyway.
+        cdef double allowed = min(tuning.misfit, tuning.negligible if self.is_smooth else 1)
+        if self.misfit(other) < allowed * predicted and not (
                 self.sides.has_kinks(other) or self.merit.source.is_stale()):
             return False
         if self.trial.gain <= tuning.negligible * predicted and self.refine_centre(Grade.FORWARD):
