@@ -8,7 +8,7 @@ from pathlib import Path
 
 COMMANDS = [
     *["table2", "compare", "invariance", "verdicts", "cutest"],
-    *["large", "image", "scale", "structure", "losses", "growth", "squares"],
+    *["large", "image", "scale", "structure", "losses", "growth", "squares", "values"],
     *["decomposition", "regularizers", "em", "tuning"],
 ]
 

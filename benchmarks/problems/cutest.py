@@ -1,5 +1,10 @@
 """CUTEst problems, from Gratton and Toint's S2MPJ translation that optiprofiler ships."""
 
+import sys
+from collections.abc import Callable
+from importlib import import_module
+from pathlib import Path
+
 import numpy as np
 from scipy.optimize import Bounds, minimize
 
@@ -15,6 +20,16 @@ def names(family: str, largest: int) -> list[str]:
         return sorted(s2mpj_select({"ptype": "ub", "maxdim": largest}))
     systems = {"ptype": "n", "maxdim": largest, "maxcon": MOST_RESIDUALS}
     return sorted(s2mpj_select(systems, library_options={"test_feasibility_problems": 1}))
+
+
+def equations(name: str) -> tuple[Callable[[np.ndarray], np.ndarray], np.ndarray]:
+    """A system's residuals and start, from S2MPJ itself: optiprofiler takes VARDIMNE for linear."""
+    from optiprofiler.problem_libs import s2mpj
+
+    if (sources := str(Path(s2mpj.__file__).with_name("src"))) not in sys.path:
+        sys.path.append(sources)
+    system = getattr(import_module(f"python_problems.{name}"), name)()
+    return lambda x: (system.cx(x) - system.clower).ravel(), system.x0.ravel()
 
 
 class CutestProblem:

@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array, diags_array, eye_array, vstack
 
-from genprox._types import Array
-
+Array = np.ndarray
 TIMES = np.linspace(0, 4, 25)
 DECAY = np.array([3.0, 1.3, 0.2])
 

@@ -59,8 +59,8 @@ def minimize(
         "multipliers". That is the default if nonlinear constraints come with a regularizer or a
         relaxation, or if more than 1,000 of them could bind at once.
     jac : True, callable, "torch", "jax" or None
-        Where subgradients come from. None means finite differences, which cost at least 2n + 1
-        calls a point and limit the accuracy.
+        Where subgradients come from. None means finite differences, which cost about n + 2
+        calls a step and limit the accuracy. A `Composite` needs far fewer.
     regularizer : str or Regularizer
         The function Ψ; see `genprox.regularizers`.
     bounds : Bounds or sequence of (low, high)
