@@ -54,7 +54,7 @@ cdef class Merit:
     cdef readonly double[::1] norm
     cdef int n
     cdef double tol, softness, share, slope_rounding
-    cdef readonly bint is_differenced
+    cdef bint is_differenced
     cdef double[::1] multipliers, frozen, smoothed, least_sizes, sizes
 
     cdef bint complete(self, Evaluation record) except -1

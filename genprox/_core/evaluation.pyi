@@ -67,7 +67,6 @@ class Incumbent:
 
 class Merit:
     terms: Terms
-    is_differenced: bool
     def __init__(
         self,
         terms: Terms,

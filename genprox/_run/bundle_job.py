@@ -9,6 +9,7 @@ import numpy as np
 
 from genprox._core.base import Monitor, StepKind, Stop
 from genprox._core.termination import Certificate, Run
+from genprox._core.tuning import tuning
 from genprox._problem.oracles import Setting
 from genprox._problem.start import start_inside
 from genprox._run.job import Iterate, Job
@@ -52,6 +53,8 @@ class BundleJob(Job):
     def solve(self) -> Status:
         try:
             status = self._solve() if self.warm_start is None else self._resume(self.warm_start)
+            if status == Status.CONVERGED and self._has_overlooked_noise():
+                status = self._solve_afresh()
         except Stop as stop:
             if stop.args[1:]:  # The problem is at fault, so its state is not worth keeping.
                 raise
@@ -120,6 +123,11 @@ class BundleJob(Job):
             return self._solve_afresh()
         warm_start.check_verdict(status)
         return status
+
+    def _has_overlooked_noise(self) -> bool:
+        """Differences from before it was found may have missed whole terms of f."""
+        differences, stated = self.oracle.differences, self.run.tolerance.stated
+        return differences is not None and differences.overlooked > tuning.negligible * stated
 
     def _solve_afresh(self) -> Status:
         """What could not be checked may be to blame, so the verdict is left to a new run."""

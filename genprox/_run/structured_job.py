@@ -11,6 +11,7 @@ import numpy as np
 from genprox._core.base import StepKind
 from genprox._core.evaluation import Reading
 from genprox._core.termination import Certificate
+from genprox._problem.structure import Scheme
 from genprox._run.bundle_job import BundleJob
 from genprox._run.causes import find_cause
 from genprox._run.job import Iterate
@@ -21,6 +22,10 @@ from genprox._types import Array
 
 VERDICTS = (Status.CONVERGED, Status.INFEASIBLE, Status.UNBOUNDED)
 FAILURES = (*UNCONFIRMED, Status.INFEASIBLE)
+CANCELLED = (
+    "The vector shows no noise, but either it jumps at x, or its terms are so much larger than f "
+    "that float64 cannot confirm x. Centre or rescale the variables, or raise tol."
+)
 INACCURATE = (
     "The derivatives do not match the values near x. Either finite differences are too inaccurate "
     "here, so supply jac, or one that you supplied is wrong."
@@ -61,6 +66,12 @@ class StructuredJob(BundleJob):
             return outcome._replace(status=Status.WRONG_SUBGRADIENT, message=message)
         if self.cause is not None:
             return outcome._replace(status=self.cause[0], message=self.cause[1])
+        if (
+            outcome.status is Status.NOISY
+            and layout.scheme is Scheme.PROX_LINEAR
+            and not self.run.method.centre.noise
+        ):
+            return outcome._replace(status=Status.NO_PROGRESS, message=CANCELLED)
         if outcome.status is not Status.WRONG_SUBGRADIENT:
             return outcome
         if layout.is_differenced():

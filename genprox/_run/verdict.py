@@ -6,14 +6,9 @@ import numpy as np
 
 from genprox._core.evaluation import Evaluation, Oracle
 from genprox._core.termination import Tolerance
-from genprox._problem.differences.noise import EPSILON
 from genprox._run.result import MESSAGES, Status
 
 DIFFERENCE_GAP = 1e-5  # How far a certificate built from finite differences may be off.
-CANCELLED = (
-    "f is made of terms so much larger than itself that float64 cannot confirm x. Centre or "
-    "rescale the variables, or raise tol."
-)
 UNCONFIRMED = (Status.WRONG_SUBGRADIENT, Status.NO_PROGRESS, Status.NOISY)
 OUT_OF_REACH = (Status.NO_PROGRESS, Status.NOISY)
 UNFINISHED = (Status.NO_PROGRESS, Status.MAX_CALLS, Status.MAX_ITERATIONS, Status.MAX_TIME)
@@ -44,8 +39,6 @@ def explain(
         message += " Or a low or a high is wrong: each cut must lie below f everywhere."
     elif oracle.differences is not None or centre.noise:
         status, message = _explain_differences(status, oracle, centre, tolerance)
-    if status is Status.NOISY and not centre.noise and _is_rounded(oracle, centre, tolerance):
-        status, message = Status.NO_PROGRESS, CANCELLED
     if oracle.failures and status is Status.NO_PROGRESS:
         message += (
             f" The oracle was not finite at {oracle.failures} trial points, so x may lie on the "
@@ -76,16 +69,6 @@ def state_bound(status: Status, oracle: Oracle, gap: float, scale: float) -> str
     )
 
 
-def _is_rounded(oracle: Oracle, centre: Evaluation, tolerance: Tolerance) -> bool:
-    """Whether differences have found no noise, and float64 itself explains what the run has met."""
-    rounding = 0.0 if oracle.differences is None else oracle.differences.rounding
-    if oracle.merit is not None and oracle.merit.is_differenced:
-        rounding += EPSILON * float(
-            np.sum(abs(centre.reading.jacobian.matrix) @ np.abs(centre.point))
-        )
-    return rounding > 1e-3 * tolerance.stated
-
-
 def _explain_differences(
     status: Status, oracle: Oracle, centre: Evaluation, tolerance: Tolerance
 ) -> tuple[Status, str]:
@@ -103,9 +86,8 @@ def _explain_differences(
             "good as finite differences of them allow, but cannot be confirmed to the tolerance. "
             "Compute in float64, or raise tol."
         )
-    if status is Status.NOISY:
+    if status is Status.NOISY and oracle.differences is None:
         return status, MESSAGES[status]
-    return (
-        Status.NO_PROGRESS,
-        "Finite differences are too inaccurate to confirm this point. Supply jac.",
-    )
+    jumps = ", or f jumps here" if status is Status.NOISY else ""
+    message = f"Finite differences are too inaccurate to confirm this point{jumps}. Supply jac."
+    return Status.NO_PROGRESS, message

@@ -185,6 +185,32 @@ def test_noise_is_named_where_it_stops_the_run(seed, size, is_vector):
     assert abs(residuals(result.x, 0)).max() < 0.1 + 100 * size
 
 
+@pytest.mark.parametrize("is_vector", [True, False])
+@pytest.mark.parametrize("seed", [21, 23, 32, 33])
+def test_one_coarse_variable_among_smooth_ones_is_not_overlooked(seed, is_vector):
+    """Short steps in the rate change nothing, and the differences then look perfect."""
+    times = np.linspace(0, 4, 30)
+    data = 5 * np.exp(-1.3 * times) + 0.1 * (-1) ** np.arange(30)
+
+    def residuals(x):
+        with np.errstate(over="ignore", invalid="ignore"):
+            return x[0] * np.exp(-float(np.float32(x[1])) * times) - data
+
+    fun = Composite(residuals, "linf") if is_vector else lambda x: abs(residuals(x)).max()
+    result = genprox.minimize(fun, np.random.default_rng(seed).uniform(0.5, 2, 2))
+    assert result.fun == pytest.approx(0.1, abs=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_flat_minimum_is_not_called_noisy(seed):
+    """Wide steps from there meet the kinks, and then the rounding of the slopes beyond."""
+    rng = np.random.default_rng(seed)
+    design, centre = rng.normal(size=(8, 5)), 1e3 * rng.normal(size=5)
+    start = centre + rng.normal(size=5) * (seed % 3)
+    result = genprox.minimize(lambda x: np.maximum(design @ (x - centre) - 0.5, 0).sum(), start)
+    assert result.status != Status.NOISY and result.fun < 1e-6
+
+
 def test_noise_that_falls_with_the_residuals_is_followed_down():
     rng = np.random.default_rng(0)
     fit = Composite(lambda x: (np.exp(x) - [2, 3]) * (1 + 1e-5 * rng.normal(size=2)), "l1")

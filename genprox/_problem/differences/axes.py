@@ -107,7 +107,11 @@ class Axes:
             self.idle[i] = not any(self.rises[i].values())
 
     def _point(self, group: list[Move]) -> Array:
+        if len(group) == 1:
+            y = self.x.copy()
+            y[group[0][0]] = group[0][1]
+            return y
         y, (variables, coordinates) = self.x.copy(), map(list, zip(*group, strict=True))
-        shortfall = (1 - uneven(len(group))) * (coordinates - y[variables]) if group[1:] else 0.0
+        shortfall = (1 - uneven(len(group))) * (coordinates - y[variables])
         y[variables] = np.subtract(coordinates, shortfall)
         return y

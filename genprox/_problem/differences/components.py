@@ -38,8 +38,8 @@ class ComponentDifferences:
         return math.hypot(*(part.noise for part in self.parts.values()))
 
     @property
-    def rounding(self) -> float:
-        return sum(part.rounding for part in self.parts.values())
+    def overlooked(self) -> float:
+        return math.hypot(*(part.overlooked for part in self.parts.values()))
 
     @property
     def blur(self) -> float:

@@ -3,8 +3,9 @@
 High differences of values along a line cancel what is smooth, and leave the noise.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cache
+from itertools import islice, pairwise
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,8 @@ ROUGH = np.linalg.svd(np.vander(PLACES / PLACES[0], 4))[0][:, 4:].T
 FIRST_SPACING = 1e-6  # Single precision shows at this share of x, and curvature does not.
 WIDENING = 10
 WIDER, NARROWER = 5, 7
+ZOOMS = 9  # Each about halves a kink's bend.
+UNEVEN = 0.43  # Where an interval is split. At its middle, coarse values could look straight.
 LONGEST_WAIT = 8
 
 
@@ -78,38 +81,47 @@ class Noise:
 
 
 def estimate_noise(sample: Sample, x: Array, value: Any, limits: Limits) -> Array | None:
-    """The standard deviation of each value near x, or None where they are too flat to tell."""
+    """The standard deviation of each value near x, or None where they do not tell."""
     direction = np.where(x != 0, x, 1) * probe_pattern(x.size) / PLACES[0]
     room_ahead = np.where(direction > 0, limits[1] - x, x - limits[0])
     room_behind = np.where(direction > 0, x - limits[0], limits[1] - x)
     direction *= np.where(room_ahead < room_behind, -1, 1)
     room = np.maximum(room_ahead, room_behind) / PLACES[-1]
 
+    def step(power: int) -> Array:
+        return np.asarray(np.clip(FIRST_SPACING * WIDENING**power * direction, -room, room))
+
     @cache
     def scatter(power: int) -> Array | None:
-        step = np.clip(FIRST_SPACING * WIDENING**power * direction, -room, room)
-        return _scatter(sample, x, step, limits)
+        return _scatter(sample, x, step(power), limits, power > 1)
 
-    # Kinks and curvature look like noise at one spacing, but shrink with it.
-    seen: list[Array] = []
-    while len(seen) < NARROWER and (finer := scatter(-len(seen))) is not None:
-        if _size(finer) <= CLEAN * _size(value):
-            return finer
-        seen.append(finer)
-        if len(seen) >= 3 and _persists(*seen[-3:]):
-            # So do fast waves, but they are as large as the values, and smooth at last.
-            is_large = _size(finer) > tuning.negligible * _size(value)
-            finest = scatter(1 - NARROWER) if is_large else None
-            if finest is not None and not _persists(finer, finest):
-                return finest
-            return np.asarray(np.mean(seen[-3:], axis=0))
-    # Values in coarse steps, or none: widen until they show in full.
-    for power in range(1 - len(seen), (0 if len(seen) > 3 else WIDER) + 1):
-        if (noise := scatter(power)) is not None:
-            coarser = scatter(power + 1)
-            if coarser is not None and _persists(noise, coarser):
-                return np.asarray(np.maximum(noise, coarser))
-    return seen[-1] if seen else None
+    @cache
+    def noise(power: int) -> Array | None:
+        """Kinks and curvature look like noise at one spacing, but shrink with it."""
+        fine, coarse = scatter(power), scatter(power + 1)
+        if fine is None or coarse is None or not _persists(fine, coarse):
+            return None
+        both = np.hypot(fine, coarse) / 2**0.5
+        # Fast waves are as large as the values, and only look smooth from very close.
+        zooms = ZOOMS * (3 if _size(both) > tuning.negligible * _size(value) else 1)
+        largest = _size(both)
+        for bend in islice(_bends_from_closer(sample, x, step(power), limits), zooms):
+            if not bend > tuning.remnant * (largest := max(largest, bend)):
+                return None
+        return np.asarray(both)
+
+    for power in range(0, -NARROWER, -1):
+        if (finest := scatter(power)) is None or _size(finest) <= CLEAN * _size(value):
+            break
+        if power < 0 and (found := noise(power)) is not None:
+            return found
+    else:
+        return None
+    # Values in coarse steps, or with a term that is, may only show in full at a wider spacing.
+    for wider in range(power + 1, (WIDER if finest is None and power > -4 else 0) + 1):
+        if (found := noise(wider)) is not None:
+            return found
+    return finest
 
 
 def exceeds_rounding(noise: Array, sizes: Array) -> Array:
@@ -126,8 +138,8 @@ def _persists(*scatters: Array) -> bool:
     return min(sizes) > tuning.persists * max(sizes)
 
 
-def _scatter(sample: Sample, x: Array, step: Array, limits: Limits) -> Array | None:
-    """None if the values hardly change."""
+def _scatter(sample: Sample, x: Array, step: Array, limits: Limits, is_wide: bool) -> Array | None:
+    """None if the values hardly change. A wide line is only there to show coarse steps."""
     # Points that had to be rounded would leave the line, which would look like noise.
     grid = np.spacing(np.abs(x) + PLACES[-1] * np.abs(step))
     start, step = np.round(x / grid) * grid, np.trunc(step / grid) * grid
@@ -137,4 +149,24 @@ def _scatter(sample: Sample, x: Array, step: Array, limits: Limits) -> Array | N
     changes = np.diff(values, axis=0).reshape(PLACES.size - 1, -1).any(axis=1)
     if 2 * np.count_nonzero(changes) < PLACES.size:
         return None
-    return np.asarray(np.hypot.reduce(ROUGH @ (values - values[0]), axis=0) / len(ROUGH) ** 0.5)
+    scatter = np.hypot.reduce(ROUGH @ (values - values[0]), axis=0) / len(ROUGH) ** 0.5
+    is_straight = is_wide and _size(scatter) < EPSILON**0.5 * _size(np.ptp(values, axis=0))
+    return None if is_straight else np.asarray(scatter)
+
+
+def _bends_from_closer(sample: Sample, x: Array, step: Array, limits: Limits) -> Iterator[float]:
+    """Close in on the roughest part of a line. A kink fades on the way, but no jump or noise."""
+    values: dict[float, Any] = {}
+
+    def bend(three: list[float]) -> float:
+        (a, b, c), (first, middle, last) = three, (values[place] for place in three)
+        return _size(middle - first - (last - first) * (b - a) / (c - a))
+
+    low, high = float(PLACES[0]), float(PLACES[-1])
+    places = [low, low + UNEVEN * (high - low), high]
+    while True:
+        places = sorted(places + [a + UNEVEN * (b - a) for a, b in pairwise(places)])
+        new = [place for place in places if place not in values]
+        values |= zip(new, sample(np.clip(x + t * step, *limits) for t in new), strict=True)
+        places = max((places[k : k + 3] for k in range(3)), key=bend)
+        yield bend(places)

@@ -24,8 +24,18 @@ from genprox._problem.differences.workers import Sample
 from genprox._problem.feasible_set import FeasibleSet
 from genprox._types import Array
 
-NUMBERS = "level", "first_level", "rounding", "blur", "count", "failures", "curved"
-ARRAYS = "slopes", "was_felt", "was_idle", "first_point", "first_gradient", "last_point"
+NUMBERS = (
+    "level",
+    "first_level",
+    "rounding",
+    "blur",
+    "count",
+    "failures",
+    "curved",
+    "last_value",
+    "overlooked",
+)
+ARRAYS = "slopes", "was_felt", "last_gradient", "first_point", "first_gradient", "last_point"
 
 
 class FiniteDifferences(StepSizes):
@@ -37,20 +47,23 @@ class FiniteDifferences(StepSizes):
 
     def __init__(self, sample: Sample, n: int, region: FeasibleSet | None) -> None:
         super().__init__(n)
-        self.sample, self.region, self.was_idle = sample, region, np.zeros(n, dtype=bool)
+        self.sample, self.region, self.last_value = sample, region, 0.0
         self.failures = self.curved = self.first_level = self.last_rounding = 0.0
-        self.first_point, self.first_gradient, self.last_point = np.zeros((3, n))
+        self.first_point, self.first_gradient, self.last_point, self.last_gradient = np.zeros(
+            (4, n)
+        )
 
     def __call__(self, x: Array, value: float) -> Array:
-        axes = self._axes(x, value)
         self.count += 1
+        axes = self._axes(x, value)
         self.measured.patience -= 1
         if self.count == 1:
             self.first_point, self.first_level = x.copy(), abs(value)
         elif (before := self._terms(self.last_point, self.level)) > 0:
             # Until the bends say otherwise, f feels as much of its terms as it did.
             self.rounding *= max(self._terms(x, value) / before, 1)
-        self.last_point = x.copy()
+        step, rise = x - self.last_point, value - self.last_value
+        self.last_point, self.last_value = x.copy(), value
         # Slopes remembered from a wild trial point would make every step far too coarse.
         low, high = sorted([self.level, abs(value)])
         if self.level > tuning.misjudged**2 * low or (self.noise and high > tuning.stale**2 * low):
@@ -58,8 +71,14 @@ class FiniteDifferences(StepSizes):
         if self.measured.is_stale(value):
             self._measure_noise(axes)
         gradient, is_smooth = self._gradient(axes)
-        # Noise can hide: in the rounding of huge values, or at round numbers.
-        is_suspect = not is_smooth or (self.was_felt & self.was_idle & (gradient == 0)).any()
+        # Noise can hide: in the rounding of huge values, at round numbers, or in a coarse term that
+        # short steps do not feel. A convex f would have changed as its two slopes allow.
+        is_suspect = (
+            not is_smooth or (self.was_felt & (self.last_gradient == 0) & (gradient == 0)).any()
+        )
+        if self.count > 1 and not self.measured.wait:
+            least, most = sorted([self.last_gradient @ step, gradient @ step])
+            is_suspect |= max(least - rise, rise - most) > tuning.probe * abs(rise)
         if is_suspect and not self.noise and self.measured.patience < 0:
             before = self.rounding
             self._measure_noise(axes)
@@ -68,7 +87,7 @@ class FiniteDifferences(StepSizes):
                 gradient, _ = self._gradient(axes)
         if self.count == 1:
             self.first_gradient = np.nan_to_num(gradient)
-        self.was_idle = (gradient == 0) & (self.noise == 0)
+        self.last_gradient = np.nan_to_num(gradient)
         return np.ascontiguousarray(gradient)
 
     def look_farther(self, x: Array, value: float) -> None:
@@ -112,7 +131,8 @@ class FiniteDifferences(StepSizes):
         del self.sample
 
     def _axes(self, x: Array, value: float) -> Axes:
-        return Axes(self.sample, x, value, limits_at(x, self.region), self.was_idle)
+        idle = (self.last_gradient == 0) & (self.count > 1 and not self.noise)
+        return Axes(self.sample, x, value, limits_at(x, self.region), idle)
 
     def _gradient(self, axes: Axes) -> tuple[Array, bool]:
         """Also whether f is smooth at x, or at any point close by."""

@@ -31,12 +31,13 @@ class StepSizes:
 
     `noise` is the standard deviation of the values, or 0 if float64's `rounding` explains it.
     `blur` is how far a cut can be off for each variable, under noise or once any has had to be made
-    at a point close by. `count` is that of the gradients.
+    at a point close by. `count` is that of the gradients, and the first of them have
+    `overlooked` this much noise.
     """
 
     def __init__(self, n: int) -> None:
         self.measured, self.slopes, self.was_felt = Noise(1), np.zeros(n), np.zeros(n, dtype=bool)
-        self.level = self.rounding = self.blur = self.count = 0.0
+        self.level = self.rounding = self.blur = self.count = self.overlooked = 0.0
 
     @property
     def noise(self) -> float:
@@ -56,8 +57,10 @@ class StepSizes:
             self.slopes = np.where(is_kept, self.slopes, rough)
             return self._terms(axes.x, 0)
 
+        was_clean = self.count > 1 and not self.measured.span
         if self.measured.measure(axes.sample, axes.x, axes.value, (axes.lower, axes.upper), terms):
             self.rounding = 0.0 if self.noise else float(self.measured.scatter[0])
+        self.overlooked = self.noise if was_clean else self.overlooked
 
     def _rough_slopes(self, axes: Axes) -> Array:
         """Lengthen each step until it changes f measurably, as a variable's unit may be huge."""
@@ -124,9 +127,9 @@ class StepSizes:
         for _ in range(4):
             found = yield from difference(i, max(change / self.slopes[i], least))
             step = found.step
+            self.was_felt[i] |= found.largest > 0.01 * change
             allowed = max(0.1 * found.largest, change) if is_central else tuning.kink * change
             if faint and found.bend > (10 * change if self.noise else allowed):
-                self.was_felt[i] |= self.noise > 0
                 self.slopes[i] = slope  # Its terms cancel, and a longer step meets their kinks.
                 return faint
             # Noise would drown so small a change, where rounding alone leaves some digits.
@@ -144,7 +147,6 @@ class StepSizes:
             self.slopes[i] = max(fading * self.slopes[i], found.largest / step, 1e-200)
             if not is_faint and (found.largest < 10 * change or step == least):
                 break
-        self.was_felt[i] |= found.largest > 0.01 * change
         return found
 
     def _is_bent(self, found: Difference, change: float, noise: float) -> bool:

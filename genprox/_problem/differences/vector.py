@@ -175,12 +175,13 @@ class VectorDifferences:
 
     def _around_kinks(self, stencil: Stencil, first: Columns, best: Columns) -> Array:
         """A kink close by drives the search to steps that are lost in rounding."""
-        is_driven = (
-            (best.faults > POOR) & (best.faults < np.inf) & (first.too_long > first.too_short)
-        )
-        if is_driven.any() and not self.measured.total and np.isfinite(first.slopes).all():
+        is_poor = (best.faults > POOR) & (best.faults < np.inf)
+        is_driven = (is_poor & (first.too_long > first.too_short)).any() and not self.measured.total
+        if is_driven and np.isfinite(first.slopes).all():
             slopes, is_clear = self._sidestep(stencil, first)
-            if is_clear:
+            # No kink changes a slope by more than its bend, but coarse values hide all of it.
+            change = self._effects(slopes - first.slopes, first.steps)
+            if is_clear and (change <= 3 * self._effects(first.bends, first.steps)).all():
                 self.steps = first.steps
                 return slopes
         return self._sidestep(stencil, best)[0] if self.may_have_kinks else best.slopes
