@@ -12,7 +12,7 @@ import genprox
 from benchmarks.problems.simulations import DECAY, decay, decay_error
 from genprox import Composite, L1Norm, Status, Sum
 from genprox._core.evaluation import Grade
-from genprox._problem.differences.learning import JacobianModel
+from genprox._problem.differences.learning import JacobianModel, Seen
 from genprox._problem.differences.scalar import FiniteDifferences
 from genprox._problem.differences.sparsity import Pattern
 from genprox._problem.differences.vector import VectorDifferences
@@ -39,6 +39,23 @@ def test_a_model_learns_the_slope_of_a_parabola_along_its_step(seed):
     guess = model.guess(step, vector(step), np.ones(3))
     np.testing.assert_allclose(guess @ step, (slopes + 2 * bends * step) @ step, atol=1e-4)
     assert len(vector.points) == 3 + 1 + 1
+
+
+def test_a_model_of_many_variables_needs_no_square_matrix():
+    rng, n = np.random.default_rng(0), 100_000
+    pattern, points = Pattern(1, n), rng.normal(size=(4, n))
+    model = JacobianModel(VectorDifferences(print, pattern, None), pattern, print)
+    model.tangents = [Seen(x, np.array([x @ x]), 2 * x[:, None]) for x in points[:3]]
+    between = points[:3].mean(axis=0)
+    guess = model.guess(between, np.array([between @ between]), np.full(n, 1e4))
+    np.testing.assert_allclose(guess[0], 2 * between, atol=0.02)
+
+
+def test_forward_differences_notice_a_tie_among_idle_variables():
+    vector = partial(map, lambda x: np.r_[x[1:].min(), x[0]])
+    assert (
+        VectorDifferences(vector, Pattern(2, 4), None, True).forward(np.ones(4), np.ones(2)) is None
+    )
 
 
 def costs_of_steps(watched, *arguments, **settings):

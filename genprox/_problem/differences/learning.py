@@ -6,6 +6,7 @@ but data count for less the farther they lie from the point in question.
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -58,7 +59,8 @@ class JacobianModel:
         here = Seen(x.copy(), vector.copy())
         self.points, self.age = _with_newest(self.points, here, tuning.learned_points), self.age + 1
         base, *others = sorted(self.tangents, key=lambda seen: _length((seen.x - x) / units))
-        with np.errstate(all="ignore"):
+        entries = base.entries
+        with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
             if isinstance(self.pattern, SparsePattern):
                 entries = _secant(self.pattern, base, here, units)
             else:
@@ -123,32 +125,34 @@ def _secant(pattern: Pattern, base: Seen, here: Seen, units: Array) -> Array:
 
 def _least_curved(base: Seen, tangents: list[Seen], points: list[Seen], units: Array) -> Array:
     """At the last of the points. Each datum is aᵀHb for unit vectors a and b, so the Hessian H is a
-    combination of the matrices abᵀ + baᵀ, with weights that a small system gives."""
-    n, x = base.x.size, points[-1].x
-    way = (x - base.x) / units
-    if not way.any():
+    combination of the matrices abᵀ + baᵀ. All a lie in the span of the steps, and that makes the
+    system for the weights small: each b across the span has the same few."""
+    x = points[-1].x
+    if not (distance := _length((x - base.x) / units)) > 0:
         return base.entries
-    firsts, seconds, data, doubts = [], [], [], []
-    for seen in points + tangents:
-        step = (seen.x - base.x) / units
-        if not (length := _length(step)) > 0:
-            continue
+    known = [seen for seen in points + tangents if _length((seen.x - base.x) / units) > 0]
+    span, steps = np.linalg.qr(np.transpose([(seen.x - base.x) / units for seen in known]))
+    way, firsts, seconds, data, doubts, across = (x - base.x) / units @ span, [], [], [], [], []
+    for seen, step in zip(known, steps.T, strict=True):
+        length = _length(step)
+        # The error of the differences swamps what a far shorter step shows.
+        doubt = _length((seen.x - x) / units) ** 2 + (tuning.negligible * distance / length) ** 2
         if seen.entries.size:
-            seconds.append(np.eye(n))
-            data.append((seen.entries - base.entries) * (units / length)[:, None])
+            change = (seen.entries - base.entries) * (units / length)[:, None]
+            seconds.append(np.eye(step.size))
+            data.append(span.T @ change)
+            across.append((step / length, 2 * doubt, change - span @ data[-1]))
         else:
             seconds.append(step[None] / length)
             miss = seen.vector - base.vector - (seen.x - base.x) @ base.entries
             data.append(2 * miss[None] / length**2)
         firsts += [step / length] * len(data[-1])
-        # The error of the differences swamps what a far shorter step shows.
-        swamped = tuning.negligible * _length(way) / length
-        doubts += [_length((seen.x - x) / units) ** 2 + swamped**2] * len(data[-1])
+        doubts += [2 * doubt] * len(data[-1])
     a, b = np.array(firsts), np.vstack(seconds)
-    gram = (a @ a.T) * (b @ b.T) + (a @ b.T) * (b @ a.T) + 2 * np.diag(doubts)
+    gram = (a @ a.T) * (b @ b.T) + (a @ b.T) * (b @ a.T) + np.diag(doubts)
     products = a * (b @ way)[:, None] + b * (a @ way)[:, None]
-    try:
-        weights = np.linalg.solve(gram, products) / units
-    except np.linalg.LinAlgError:
-        return base.entries
-    return np.asarray(base.entries + weights.T @ np.vstack(data))
+    change = span @ (np.linalg.solve(gram, products).T @ np.vstack(data))
+    if across:
+        a, own_doubts, rests = map(np.array, zip(*across, strict=True))
+        change += np.tensordot(np.linalg.solve(a @ a.T + np.diag(own_doubts), a @ way), rests, 1)
+    return np.asarray(base.entries + change / units[:, None])

@@ -61,36 +61,16 @@ class VectorDifferences:
         is_noisy = self.measured.total or self.measured.is_stale(vector)
         if is_noisy or self.relative_steps is not None or self.pause >= 0:
             return None
-        stencil, pattern = self._stencil(x, vector), self.pattern
-        steps, pending = FORWARD_SHARE * self._first_steps(x), stencil.is_free
-        slopes, moves = pattern.zeros(), np.zeros(x.size)
-        longest = tuning.probe * np.maximum(abs(x), 1)
-        for _ in range(MOST_TRIES):
-            new, made = stencil.forward(steps, pending)
-            if not np.isfinite(new).all():
-                return None
-            slopes = np.where(pattern.by_column(pending), new, slopes)
-            moves = np.where(pending, made, moves)
-            stencil.rounding = self._follow_terms(x, vector, slopes)
-            with np.errstate(all="ignore"):
-                shares = stencil.blurs(slopes, abs(moves)) / pattern.norms(slopes)
-            is_faint = (shares > 0.1 * tuning.kink) | np.isnan(shares) & ~self.was_idle
-            pending = pending & is_faint & (abs(moves) >= 0.5 * steps) & (10 * steps < longest)
-            if not pending.any():
-                break
-            longer = steps * np.fmin(shares / FORWARD_ROUNDING, LARGEST_CHANGE**1.5)
-            steps = np.where(pending, np.minimum(longer, longest), steps)
-            self.steps = np.where(pending & (shares > 0), steps / FORWARD_SHARE, self.steps)
-        is_felt = shares < tuning.remnant
-        self.steps *= is_felt | np.isnan(shares)
-        slopes, moves = slopes * pattern.by_column(is_felt), moves * is_felt
-        self.was_idle = ~is_felt
+        stencil = self._stencil(x, vector)
+        slopes, moves = self._visible_slopes(stencil)
+        if not np.isfinite(slopes).all():
+            return None
         if (self.may_have_kinks or self.doubt) and not self._is_plane(stencil, slopes, moves):
             if not self.may_have_kinks:
                 self.pause, self.doubt = self.doubt - 1, min(2 * self.doubt, LONGEST_WAIT)
             return None
         self.doubt = 0.0
-        return np.asarray(slopes)
+        return slopes
 
     def central(self, x: Array, vector: Array) -> Array:
         """The pattern's entries."""
@@ -139,6 +119,35 @@ class VectorDifferences:
     def _follow_terms(self, x: Array, vector: Array, slopes: Array) -> Array:
         self.terms = self._effects(slopes, x)
         return self.rounding(vector)
+
+    def _visible_slopes(self, stencil: Stencil) -> tuple[Array, Array]:
+        """Forward ones and their moves, which are lengthened while rounding shows. A column that
+        stays lost in it is 0, or it would pass for that of a huge unit."""
+        x, pattern, pending = stencil.x, self.pattern, stencil.is_free
+        steps, longest = FORWARD_SHARE * self._first_steps(x), tuning.probe * np.maximum(abs(x), 1)
+        slopes, first_moves = stencil.forward(steps, pending)
+        moves = first_moves
+        for _ in range(MOST_TRIES):
+            if not np.isfinite(slopes).all():
+                return slopes, moves
+            stencil.rounding = self._follow_terms(x, stencil.vector, slopes)
+            with np.errstate(all="ignore"):
+                shares = stencil.blurs(slopes, abs(moves)) / pattern.norms(slopes)
+            is_faint = (shares > 0.1 * tuning.kink) | np.isnan(shares) & ~self.was_idle
+            pending = pending & is_faint & (abs(moves) >= 0.5 * steps) & (10 * steps < longest)
+            if not pending.any():
+                break
+            longer = steps * np.fmin(shares / FORWARD_ROUNDING, LARGEST_CHANGE**1.5)
+            steps = np.where(pending, np.minimum(longer, longest), steps)
+            self.steps = np.where(pending & (shares > 0), steps / FORWARD_SHARE, self.steps)
+            new, made = stencil.forward(steps, pending)
+            slopes = np.where(pattern.by_column(pending), new, slopes)
+            moves = np.where(pending, made, moves)
+        self.was_idle = ~(shares < tuning.remnant)
+        self.steps *= ~(shares >= tuning.remnant)
+        # An idle variable must still move in the check, as it may be tied at a kink.
+        moves = np.where(self.was_idle, first_moves, moves)
+        return np.where(pattern.by_column(self.was_idle), 0, slopes), moves
 
     def _is_plane(self, stencil: Stencil, slopes: Array, moves: Array) -> bool:
         """A step back in all variables shows kinks, curvature and noise. At a bound it goes part of
