@@ -20,6 +20,7 @@ from genprox._problem.jacobians import Matrix
 from genprox._types import Array
 
 LARGEST_ENTRY = 1e90
+SAME = 1e-5  # The error that forward differences may have.
 
 
 class Seen(NamedTuple):
@@ -73,6 +74,11 @@ class JacobianModel:
         differences = self.differences
         if isinstance(differences, FiniteDifferences):
             entries, grade = differences(x, vector[0])[:, None], Grade.ACCURATE
+        elif (
+            grade == Grade.FORWARD and not differences.may_have_kinks and self._is_linear(x, vector)
+        ):
+            self.age = 0
+            return self.pattern.matrix(self.tangents[-1].entries), grade
         elif grade == Grade.FORWARD and (forward := differences.forward(x, vector)) is not None:
             entries = forward
         else:
@@ -94,6 +100,20 @@ class JacobianModel:
 
     def release(self) -> None:
         del self.differences.sample, self.on_omission
+
+    def _is_linear(self, x: Array, vector: Array) -> bool:
+        """Whether the last two Jacobians agree and explain this vector, so that another model, or
+        f, has failed."""
+        if len(self.tangents) < 2:
+            return False
+        pattern, (former, last) = self.pattern, self.tangents[-2:]
+        if (
+            pattern.norms(last.entries - former.entries) > SAME * pattern.norms(last.entries)
+        ).any():
+            return False
+        effects = last.entries * pattern.by_column(x - last.x)
+        misses = vector - last.vector - pattern.row_sums(effects)
+        return _length(misses) <= SAME * _length(pattern.row_sums(abs(effects)))
 
     def _exchange(self, store: Any, history: list[Seen], most: int, blank: Array) -> None:
         count = store.count("count", len(history), most)
