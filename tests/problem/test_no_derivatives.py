@@ -41,6 +41,15 @@ def test_a_model_learns_the_slope_of_a_parabola_along_its_step(seed):
     assert len(vector.points) == 3 + 1 + 1
 
 
+def test_a_value_far_up_an_exponential_does_not_spoil_the_model():
+    pattern = Pattern(1, 1)
+    model = JacobianModel(VectorDifferences(partial(map, np.exp), pattern, None), pattern, print)
+    model.difference(np.zeros(1), np.ones(1), Grade.FORWARD)
+    for x in np.array([[50.0], [0.1]]):
+        guess = model.guess(x, np.exp(x), np.ones(1))
+    assert guess[0, 0] == pytest.approx(np.exp(0.1), rel=0.01)
+
+
 def test_a_model_of_many_variables_needs_no_square_matrix():
     rng, n = np.random.default_rng(0), 100_000
     pattern, points = Pattern(1, n), rng.normal(size=(4, n))

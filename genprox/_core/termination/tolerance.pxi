@@ -3,7 +3,7 @@
 from libc.math cimport INFINITY, fabs, sqrt
 
 from genprox._core.base cimport dot, tuning
-from genprox._core.evaluation cimport Accuracy, Merit, Oracle
+from genprox._core.evaluation cimport Accuracy, Grade, Merit, Oracle
 from genprox._core.model cimport Bundle
 
 cdef double ROUNDING = 1e-15
@@ -65,13 +65,16 @@ cdef class Tolerance:
 
     cdef void update(self, Bundle bundle) noexcept nogil:
         cdef int i
-        cdef double size = fabs(bundle.centre.value), variation = self.variation.follow(bundle)
+        cdef bint is_guess = (bundle.centre.reading is not None
+                              and bundle.centre.reading.grade == Grade.LEARNED)
+        cdef double size = fabs(bundle.centre.value)
+        cdef double variation = self.variation.follow(bundle, is_guess)
         cdef double fall = max(self.first_value - bundle.centre.value, 0.0)
         cdef double whole = max(fall, self.first_variation)
         cdef double least = tuning.fine * max(self.variation.sharpness, tuning.fine * variation)
         if size > 3 * bundle.n * self.tol * least:
             least = 0
-        for i in range(bundle.n):
+        for i in range(0 if is_guess else bundle.n):
             self.slopes[i] = max(self.slopes[i], fabs(bundle.centre.subgradient[i]))
         # The manual bounds the absolute part by 1, which can only make the test stricter.
         self.stated_scale = size + min(max(fall, least), 1.0)

@@ -28,11 +28,12 @@ cdef class Variation:
         self.steepness = self.mark_steepness = steepness
         copy(bundle.n, &bundle.centre.point[0], &self.mark[0])
 
-    cdef double follow(self, Bundle bundle) noexcept nogil:
-        """Take in the centre, and return the variation."""
+    cdef double follow(self, Bundle bundle, bint is_guess) noexcept nogil:
+        """Take in the centre, and return the variation. A slope that `is_guess` raises nothing."""
         cdef int i
         cdef double* x = &bundle.centre.point[0]
         cdef double slope, way, steepness = 0, moved = 0, travelled = 0
+        cdef double former_sharpness = self.sharpness, former_terms = self.terms
         self.sharpness, self.terms = 0, fabs(bundle.centre.value)
         for i in range(bundle.n):
             slope, way = fabs(bundle.centre.subgradient[i]), fabs(x[i] - bundle.scaling.origin[i])
@@ -41,6 +42,10 @@ cdef class Variation:
             steepness += slope * max(way, fabs(x[i]))
             moved += fabs(x[i] - self.mark[i]) / bundle.scaling.units[i]
             travelled += way / bundle.scaling.units[i]
+        if is_guess:
+            self.sharpness = min(self.sharpness, former_sharpness)
+            self.terms = min(self.terms, former_terms)
+            steepness = min(steepness, self.mark_steepness)
         if moved > tuning.lately * travelled:
             self.height, self.steepness = self.mark_height, self.mark_steepness
             self.mark_height, self.mark_steepness = bundle.centre.value, steepness
@@ -49,6 +54,8 @@ cdef class Variation:
 
     def exchange(self, store):
         store.array("mark", self.mark)
+        self.sharpness = store.number("sharpness", self.sharpness)
+        self.terms = store.number("terms", self.terms)
         self.height = store.number("height", self.height)
         self.steepness = store.number("steepness", self.steepness)
         self.mark_height = store.number("mark_height", self.mark_height)

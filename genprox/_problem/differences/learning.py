@@ -143,6 +143,19 @@ def _secant(pattern: Pattern, base: Seen, here: Seen, units: Array) -> Array:
     return np.asarray(base.entries + pattern.by_row(shares) * pattern.by_column(step / units**2))
 
 
+def _tells(seen: Seen, base: Seen, units: Array) -> bool:
+    """What lies far up an exponential says nothing of its foot."""
+    step = seen.x - base.x
+    if seen.entries.size:
+        size, usual = (_length(one.entries * units[:, None]) for one in (seen, base))
+    else:
+        size, usual = (
+            _length(seen.vector),
+            _length(abs(base.vector) + abs(step) @ abs(base.entries)),
+        )
+    return _length(step / units) > 0 and size <= tuning.wild * usual
+
+
 def _least_curved(base: Seen, tangents: list[Seen], points: list[Seen], units: Array) -> Array:
     """At the last of the points. Each datum is aᵀHb for unit vectors a and b, so the Hessian H is a
     combination of the matrices abᵀ + baᵀ. All a lie in the span of the steps, and that makes the
@@ -150,7 +163,7 @@ def _least_curved(base: Seen, tangents: list[Seen], points: list[Seen], units: A
     x = points[-1].x
     if not (distance := _length((x - base.x) / units)) > 0:
         return base.entries
-    known = [seen for seen in points + tangents if _length((seen.x - base.x) / units) > 0]
+    known = [seen for seen in points[:-1] + tangents if _tells(seen, base, units)] + points[-1:]
     span, steps = np.linalg.qr(np.transpose([(seen.x - base.x) / units for seen in known]))
     way, firsts, seconds, data, doubts, across = (x - base.x) / units @ span, [], [], [], [], []
     for seen, step in zip(known, steps.T, strict=True):
