@@ -66,11 +66,8 @@ class StructuredJob(BundleJob):
             return outcome._replace(status=Status.WRONG_SUBGRADIENT, message=message)
         if self.cause is not None:
             return outcome._replace(status=self.cause[0], message=self.cause[1])
-        if (
-            outcome.status is Status.NOISY
-            and layout.scheme is Scheme.PROX_LINEAR
-            and not self.run.method.centre.noise
-        ):
+        is_clean = layout.scheme is Scheme.PROX_LINEAR and not self.run.method.centre.noise
+        if outcome.status is Status.NOISY and is_clean:
             return outcome._replace(status=Status.NO_PROGRESS, message=CANCELLED)
         if outcome.status is not Status.WRONG_SUBGRADIENT:
             return outcome

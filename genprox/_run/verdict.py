@@ -18,12 +18,8 @@ def explain(
     status: Status, oracle: Oracle, centre: Evaluation, value: float, tolerance: Tolerance
 ) -> tuple[Status, str]:
     message = MESSAGES[status]
-    if (
-        status is Status.CONVERGED
-        and oracle.calls > 1
-        and oracle.best.highest == value
-        and not centre.noise
-    ):
+    is_flat = oracle.calls > 1 and oracle.best.highest == value and not centre.noise
+    if status is Status.CONVERGED and is_flat:
         message = (
             "The function is flat as far as can be seen: no call gave a higher value than this. "
             "If it should vary, look for rounding or saturation in it, or start elsewhere."

@@ -71,15 +71,13 @@ class JacobianModel:
 
     def difference(self, x: Array, vector: Array, grade: Grade) -> tuple[Matrix, Grade]:
         """The grade that is reached may be higher."""
-        differences = self.differences
+        differences, is_forward = self.differences, grade == Grade.FORWARD
         if isinstance(differences, FiniteDifferences):
             entries, grade = differences(x, vector[0])[:, None], Grade.ACCURATE
-        elif (
-            grade == Grade.FORWARD and not differences.may_have_kinks and self._is_linear(x, vector)
-        ):
+        elif is_forward and not differences.may_have_kinks and self._is_linear(x, vector):
             self.age = 0
             return self.pattern.matrix(self.tangents[-1].entries), grade
-        elif grade == Grade.FORWARD and (forward := differences.forward(x, vector)) is not None:
+        elif is_forward and (forward := differences.forward(x, vector)) is not None:
             entries = forward
         else:
             entries, grade = differences.central(x, vector), Grade.ACCURATE

@@ -24,34 +24,25 @@ from genprox._problem.differences.workers import Sample
 from genprox._problem.feasible_set import FeasibleSet
 from genprox._types import Array
 
-NUMBERS = (
-    "level",
-    "first_level",
-    "rounding",
-    "blur",
-    "count",
-    "failures",
-    "curved",
-    "last_value",
-    "overlooked",
-)
-ARRAYS = "slopes", "was_felt", "last_gradient", "first_point", "first_gradient", "last_point"
+NUMBERS = ["level", "rounding", "blur", "count", "overlooked"]
+NUMBERS += ["failures", "curved", "first_level", "last_value"]
+ARRAYS = "slopes", "was_felt", "first_point", "first_gradient", "last_point", "last_gradient"
 
 
 class FiniteDifferences(StepSizes):
     """Differences of the function of flat vectors that `sample` evaluates, within the bounds.
 
-    |f| was `first_level` at the `first_point`, with the `first_gradient`. Of `count` gradients,
-    those up to the number `curved` are central at once. That wait grows with the `failures`.
+    |f| was `first_level` at the `first_point`, with the `first_gradient`, and the `last_` fields
+    are those of the last call. Gradients up to the number `curved` are central at once, and that
+    wait grows with the `failures` of forward ones.
     """
 
     def __init__(self, sample: Sample, n: int, region: FeasibleSet | None) -> None:
         super().__init__(n)
-        self.sample, self.region, self.last_value = sample, region, 0.0
-        self.failures = self.curved = self.first_level = self.last_rounding = 0.0
-        self.first_point, self.first_gradient, self.last_point, self.last_gradient = np.zeros(
-            (4, n)
-        )
+        self.sample, self.region, self.failures, self.curved = sample, region, 0.0, 0.0
+        self.first_level = self.last_value = self.last_rounding = 0.0
+        self.first_point, self.first_gradient = np.zeros((2, n))
+        self.last_point, self.last_gradient = np.zeros((2, n))
 
     def __call__(self, x: Array, value: float) -> Array:
         self.count += 1
@@ -62,8 +53,6 @@ class FiniteDifferences(StepSizes):
         elif (before := self._terms(self.last_point, self.level)) > 0:
             # Until the bends say otherwise, f feels as much of its terms as it did.
             self.rounding *= max(self._terms(x, value) / before, 1)
-        step, rise = x - self.last_point, value - self.last_value
-        self.last_point, self.last_value = x.copy(), value
         # Slopes remembered from a wild trial point would make every step far too coarse.
         low, high = sorted([self.level, abs(value)])
         if self.level > tuning.misjudged**2 * low or (self.noise and high > tuning.stale**2 * low):
@@ -71,22 +60,12 @@ class FiniteDifferences(StepSizes):
         if self.measured.is_stale(value):
             self._measure_noise(axes)
         gradient, is_smooth = self._gradient(axes)
-        # Noise can hide: in the rounding of huge values, at round numbers, or in a coarse term that
-        # short steps do not feel. A convex f would have changed as its two slopes allow.
-        is_suspect = (
-            not is_smooth or (self.was_felt & (self.last_gradient == 0) & (gradient == 0)).any()
-        )
-        if self.count > 1 and not self.measured.wait:
-            least, most = sorted([self.last_gradient @ step, gradient @ step])
-            is_suspect |= max(least - rise, rise - most) > tuning.probe * abs(rise)
-        if is_suspect and not self.noise and self.measured.patience < 0:
-            before = self.rounding
-            self._measure_noise(axes)
-            if max(self.noise, self.rounding) > tuning.stale * before:
-                self.slopes[:] = 0
-                gradient, _ = self._gradient(axes)
+        may_be_noisy = not is_smooth or self._is_suspect(x, value, gradient)
+        if may_be_noisy and self.measured.patience < 0 and self._finds_noise(axes):
+            gradient, _ = self._gradient(axes)
         if self.count == 1:
             self.first_gradient = np.nan_to_num(gradient)
+        self.last_point, self.last_value = x.copy(), value
         self.last_gradient = np.nan_to_num(gradient)
         return np.ascontiguousarray(gradient)
 
@@ -134,6 +113,27 @@ class FiniteDifferences(StepSizes):
         idle = (self.last_gradient == 0) & (self.count > 1 and not self.noise)
         return Axes(self.sample, x, value, limits_at(x, self.region), idle)
 
+    def _is_suspect(self, x: Array, value: float, gradient: Array) -> bool:
+        """Noise can hide: in the rounding of huge values, at round numbers, or in a coarse term
+        that short steps do not feel. A convex f would have changed as its two slopes allow."""
+        if (self.was_felt & (self.last_gradient == 0) & (gradient == 0)).any():
+            return True
+        if self.count == 1 or self.measured.wait:
+            return False
+        step, rise = x - self.last_point, value - self.last_value
+        least, most = sorted([self.last_gradient @ step, gradient @ step])
+        return bool(max(least - rise, rise - most) > tuning.probe * abs(rise))
+
+    def _finds_noise(self, axes: Axes) -> bool:
+        """Whether there is far more than was thought. The slopes are then forgotten."""
+        if self.noise:
+            return False
+        before = self.rounding
+        self._measure_noise(axes)
+        if has_found := max(self.noise, self.rounding) > tuning.stale * before:
+            self.slopes[:] = 0
+        return has_found
+
     def _gradient(self, axes: Axes) -> tuple[Array, bool]:
         """Also whether f is smooth at x, or at any point close by."""
         changes = self._changes(axes)
@@ -142,10 +142,7 @@ class FiniteDifferences(StepSizes):
             self.failures = 0
             return gradient, True
         if not self.measured.wait:
-            before = self.rounding
-            self._measure_noise(axes)
-            if max(self.noise, self.rounding) > tuning.stale * before:
-                self.slopes[:] = 0
+            self._finds_noise(axes)
             changes = self._changes(axes)
         gradient, is_smooth = self._central(axes, changes, may_give_up=True)
         if is_smooth and is_tried:
