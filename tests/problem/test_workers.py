@@ -2,7 +2,8 @@
 
 import multiprocessing
 import threading
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 import pytest
@@ -57,7 +58,10 @@ def test_threads_give_the_serial_result(name):
 
 
 @pytest.mark.parametrize("name", ["plain", "sum", "constraint"])
-def test_processes_give_the_serial_result_and_end_with_the_run(name):
+def test_processes_give_the_serial_result_and_end_with_the_run(name, monkeypatch):
+    """They are spawned, since other tests leave threads behind that a fork would break."""
+    spawning = partial(ProcessPoolExecutor, mp_context=multiprocessing.get_context("spawn"))
+    monkeypatch.setattr("genprox._problem.differences.workers.ProcessPoolExecutor", spawning)
     before = set(multiprocessing.active_children())
     assert_same(run(name, workers=2, maxfev=150), run(name, maxfev=150))
     assert set(multiprocessing.active_children()) <= before
