@@ -139,7 +139,7 @@ cdef class Oracle:
     cdef bint complete(self, Evaluation record) except -1
     cdef bint differentiate(self, Evaluation record, Grade grade) except -1
     cdef bint add_differences(self, Evaluation record) except -1
-    cdef dict differenced_slopes(self, Evaluation record)
+    cdef dict differenced_cuts(self, Evaluation record)
     cdef bint is_usable(self, Evaluation record) noexcept
     cpdef int count_call(self) except -1
     cdef int call(self, const double* y, Evaluation record) except -1

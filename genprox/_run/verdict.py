@@ -6,9 +6,9 @@ import numpy as np
 
 from genprox._core.evaluation import Evaluation, Oracle
 from genprox._core.termination import Tolerance
+from genprox._problem.differences.step_sizes import DIFFERENCE_GAP
 from genprox._run.result import MESSAGES, Status
 
-DIFFERENCE_GAP = 1e-5  # How far a certificate built from finite differences may be off.
 UNCONFIRMED = (Status.WRONG_SUBGRADIENT, Status.NO_PROGRESS, Status.NOISY)
 OUT_OF_REACH = (Status.NO_PROGRESS, Status.NOISY)
 UNFINISHED = (Status.NO_PROGRESS, Status.MAX_CALLS, Status.MAX_ITERATIONS, Status.MAX_TIME)
@@ -72,11 +72,11 @@ def _explain_differences(
     blur = centre.blur
     if oracle.differences is not None and not tolerance.is_zero:
         blur = max(blur, oracle.differences.blindness(np.array(centre.point), scale))
-    is_blurred = blur > max(promise, DIFFERENCE_GAP * scale)
-    is_sound = not is_blurred and noise <= promise
+    allowed = max(promise, DIFFERENCE_GAP * (abs(centre.value) if noise else scale))
+    is_sound = blur <= allowed and noise <= promise
     if not (status in UNCONFIRMED or (status is Status.CONVERGED and not is_sound)):
         return status, MESSAGES[status]
-    if noise > 1e-3 * promise:
+    if noise > 1e-3 * promise or (noise and centre.blur > allowed):
         return Status.NOISY, (
             f"The function's values carry noise or rounding of about {noise:.0e}. x is as "
             "good as finite differences of them allow, but cannot be confirmed to the tolerance. "

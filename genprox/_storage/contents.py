@@ -16,7 +16,7 @@ from scipy.sparse import csr_array
 EXACT = "exact/"
 # Raise this with any change to the keys under "exact/" or to their meaning. Files of another
 # revision then resume without that part, so such a change needs no migration.
-REVISION = 9
+REVISION = 10
 LARGEST_COUNT = 2**62
 LARGEST_NUMBER = 1e300
 

@@ -13,6 +13,7 @@ from benchmarks.problems.simulations import DECAY, decay, decay_error
 from genprox import Composite, L1Norm, Status, Sum
 from genprox._core.evaluation import Grade
 from genprox._problem.differences.learning import JacobianModel, Seen
+from genprox._problem.differences.noise import estimate_noise
 from genprox._problem.differences.scalar import FiniteDifferences
 from genprox._problem.differences.sparsity import Pattern
 from genprox._problem.differences.vector import VectorDifferences
@@ -235,6 +236,55 @@ def test_a_flat_minimum_is_not_called_noisy(seed):
     start = centre + rng.normal(size=5) * (seed % 3)
     result = genprox.minimize(lambda x: np.maximum(design @ (x - centre) - 0.5, 0).sum(), start)
     assert result.status != Status.NOISY and result.fun < 1e-6
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_cut_from_beside_a_kink_stays_below_a_noisy_function(seed):
+    """Steps change f by 1e4 times the noise, and the point close by is ten steps off."""
+    rng, x = np.random.default_rng(seed), np.arange(1.0, 6)
+    differences = FiniteDifferences(
+        partial(map, lambda y: 1 + abs(y - x).sum() + 1e-8 * rng.normal()), 5, None
+    )
+    slope, drop = differences.cut(x + 1e-6, 1 + 5e-6)
+    assert (slope < -0.9).any()
+    assert 1 + 5e-6 - drop - 1e-6 * slope.sum() < 1 + 1e-6
+
+
+@pytest.mark.parametrize("is_sum", [False, True])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_noisy_function_with_many_kinks_gets_near_its_noise_and_ends(seed, is_sum):
+    problem, rng = median_regression(6), np.random.default_rng(seed)
+
+    def noisy(x):
+        return problem.oracle(x)[0] + 1e-8 * problem.optimum * rng.normal()
+
+    result = genprox.minimize(Sum([noisy]) if is_sum else noisy, problem.x0)
+    assert result.status == Status.NOISY and result.nfev < 10_000
+    assert problem.oracle(result.x)[0] < problem.optimum * (1 + 5e-5)
+
+
+def test_a_least_value_of_zero_excuses_no_noise():
+    """The run ends hundreds of times above the noise, and so above the tolerance."""
+    rng = np.random.default_rng(0)
+    result = genprox.minimize(lambda x: abs(x).max() + 1e-8 * rng.normal(), np.arange(1.0, 11))
+    assert result.status == Status.NOISY
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_rounding_gives_no_slope_to_an_idle_variable(seed):
+    rng, x = np.random.default_rng(seed), np.arange(1.0, 21)
+    sample = partial(map, lambda y: (y**2).max() + 5e-13 * rng.normal())
+    slope = FiniteDifferences(sample, 20, None)(x, 400.0)
+    assert not slope[:-1].any() and slope[-1] == pytest.approx(40, rel=1e-4)
+
+
+def test_no_kink_on_the_line_passes_for_noise():
+    """Some places keep their bend through the first zooms."""
+    x, limits = np.ones(1), (np.zeros(1), np.full(1, 2.0))
+    for places in 1 + 1e-5 * np.random.default_rng(0).uniform(-1, 1, (300, 6)):
+        sample = partial(map, lambda y, places=places: 1 + abs(y - places).sum())
+        noise = estimate_noise(sample, x, *sample([x]), limits)
+        assert noise is None or noise < 1e-14
 
 
 def test_noise_that_falls_with_the_residuals_is_followed_down():

@@ -68,6 +68,8 @@ cdef class Oracle:
     cdef bint complete(self, Evaluation record) except -1:
         """Add further cuts and known terms."""
         record.noise = 0
+        if record.gap and self.accuracy is None:
+            record.lows, record.gap = record.values, 0
         if self.merit is not None and self.groups == 1:
             copy(self.n, &record.subgradient[0], &record.subgradients[0, 0])
         if not self.is_usable(record):
@@ -99,20 +101,25 @@ cdef class Oracle:
     cdef bint add_differences(self, Evaluation record) except -1:
         cdef const double[::1] slope
         cdef int group
+        cdef double drop
         cdef double[::1] total = record.subgradient if self.merit is None else (
             record.reading.subgradient)
         if not record.bare_values:
             return True
-        for k, slope in self.differenced_slopes(record).items():
+        for k, (slope, drop) in self.differenced_cuts(record).items():
             group = self.group_of(k)
+            if drop and &record.lows[0] == &record.values[0]:
+                record.lows = record.values.copy()
+            record.lows[group] -= drop
+            record.gap += drop
             axpy(self.n, 1, &slope[0], &record.subgradients[group, 0])
             if &total[0] != &record.subgradients[group, 0]:
                 axpy(self.n, 1, &slope[0], &total[0])
         record.bare_values = None
         return self.is_usable(record)
 
-    cdef dict differenced_slopes(self, Evaluation record):
-        return {0: self.differences(np.array(record.point), record.values[0])}
+    cdef dict differenced_cuts(self, Evaluation record):
+        return {0: self.differences.cut(np.array(record.point), record.values[0])}
 
     cdef bint is_usable(self, Evaluation record) noexcept:
         cdef double* g = &record.subgradients[0, 0]

@@ -14,6 +14,7 @@ cdef class Evaluation:
 
     A sum's components form groups, each with its share in `values`, `subgradients` and `primals`.
     An inexact oracle's values are highs. Its cuts have the values `lows`, whose sum is `gap` lower.
+    So have cuts that were differenced at a point close by.
     An answer that `is_cut_off` has no high, and only shows that f exceeds its `value`.
 
     With known terms, the function is the merit, the groups hold the black boxes alone, and

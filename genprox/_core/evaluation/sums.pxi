@@ -47,8 +47,8 @@ cdef class SumOracle(Oracle):
             if self.merit is not None:
                 self.merit.is_differenced = True
 
-    cdef dict differenced_slopes(self, Evaluation record):
-        return self.differences(np.array(record.point), record.bare_values)
+    cdef dict differenced_cuts(self, Evaluation record):
+        return self.differences.cuts(np.array(record.point), record.bare_values)
 
     def members_of(self, int group):
         return self.by_group.get(group, [])

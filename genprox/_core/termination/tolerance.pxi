@@ -103,8 +103,10 @@ cdef class Tolerance:
             # No success can come of it, and a violation that stays needs few digits.
             resolution = max(resolution,
                              tuning.fine * self.merit.terms.penalty(bundle.centre.reading.vector))
-        self.promise = max(self.tol * self.scale, resolution,
-                           0.5 * tuning.deviations * bundle.centre.noise)
+        cdef double unseen = 0.5 * tuning.deviations * bundle.centre.noise
+        if bundle.centre.blur:  # Differences of f itself cannot guide a step that gains less.
+            resolution = max(resolution, unseen)
+        self.promise = max(self.tol * self.scale, resolution, unseen)
         self.aim = self.tol * self.scale
         if not self.starts_near:
             self.aim = min(self.aim, self.tol * whole * tuning.misjudged)

@@ -45,8 +45,8 @@ class ComponentDifferences:
     def blur(self) -> float:
         return sum(part.blur for part in self.parts.values())
 
-    def __call__(self, x: Array, values: Mapping[int, float]) -> dict[int, Array]:
-        return self._each(values, lambda part, k: part(x, values[k]))
+    def cuts(self, x: Array, values: Mapping[int, float]) -> dict[int, tuple[Array, float]]:
+        return self._each(values, lambda part, k: part.cut(x, values[k]))
 
     def look_farther(self, x: Array, value: float) -> None:
         felt = np.any([part.was_felt for part in self.parts.values()], axis=0)

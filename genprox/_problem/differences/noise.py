@@ -5,7 +5,7 @@ High differences of values along a line cancel what is smooth, and leave the noi
 
 from collections.abc import Callable, Iterator
 from functools import cache
-from itertools import islice, pairwise
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -104,11 +104,8 @@ def estimate_noise(sample: Sample, x: Array, value: Any, limits: Limits) -> Arra
         both = np.hypot(fine, coarse) / 2**0.5
         # Fast waves are as large as the values, and only look smooth from very close.
         zooms = ZOOMS * (3 if _size(both) > tuning.negligible * _size(value) else 1)
-        largest = _size(both)
-        for bend in islice(_bends_from_closer(sample, x, step(power), limits), zooms):
-            if not bend > tuning.remnant * (largest := max(largest, bend)):
-                return None
-        return np.asarray(both)
+        is_rough = _stays_rough(_bends_from_closer(sample, x, step(power), limits), both, zooms)
+        return np.asarray(both) if is_rough else None
 
     for power in range(0, -NARROWER, -1):
         if (finest := scatter(power)) is None or _size(finest) <= CLEAN * _size(value):
@@ -136,6 +133,18 @@ def _size(values: Any) -> float:
 def _persists(*scatters: Array) -> bool:
     sizes = [_size(scatter) for scatter in scatters]
     return min(sizes) > tuning.persists * max(sizes)
+
+
+def _stays_rough(bends: Iterator[float], scatter: Array, zooms: int) -> bool:
+    """A kink can hold out for several zooms, so those in which it fades do not count."""
+    least, largest = np.inf, _size(scatter)
+    while zooms:
+        bend = next(bends)
+        if not bend > tuning.remnant * (largest := max(largest, bend)):
+            return False
+        zooms -= least == np.inf or bend > tuning.fading * least
+        least = min(least, bend)
+    return True
 
 
 def _scatter(sample: Sample, x: Array, step: Array, limits: Limits, is_wide: bool) -> Array | None:

@@ -24,7 +24,7 @@ from genprox._problem.differences.workers import Sample
 from genprox._problem.feasible_set import FeasibleSet
 from genprox._types import Array
 
-NUMBERS = ["level", "rounding", "blur", "count", "overlooked"]
+NUMBERS = ["level", "rounding", "blur", "count", "overlooked", "stretch"]
 NUMBERS += ["failures", "curved", "first_level", "last_value"]
 ARRAYS = "slopes", "was_felt", "first_point", "first_gradient", "last_point", "last_gradient"
 
@@ -33,8 +33,9 @@ class FiniteDifferences(StepSizes):
     """Differences of the function of flat vectors that `sample` evaluates, within the bounds.
 
     |f| was `first_level` at the `first_point`, with the `first_gradient`, and the `last_` fields
-    are those of the last call. Gradients up to the number `curved` are central at once, and that
-    wait grows with the `failures` of forward ones.
+    are those of the last call. Its `contact` is the point that it differenced, with f there.
+    Gradients up to the number `curved` are central at once, and that wait grows with the `failures`
+    of forward ones.
     """
 
     def __init__(self, sample: Sample, n: int, region: FeasibleSet | None) -> None:
@@ -43,6 +44,7 @@ class FiniteDifferences(StepSizes):
         self.first_level = self.last_value = self.last_rounding = 0.0
         self.first_point, self.first_gradient = np.zeros((2, n))
         self.last_point, self.last_gradient = np.zeros((2, n))
+        self.contact = self.last_point, 0.0
 
     def __call__(self, x: Array, value: float) -> Array:
         self.count += 1
@@ -68,6 +70,13 @@ class FiniteDifferences(StepSizes):
         self.last_point, self.last_value = x.copy(), value
         self.last_gradient = np.nan_to_num(gradient)
         return np.ascontiguousarray(gradient)
+
+    def cut(self, x: Array, value: float) -> tuple[Array, float]:
+        """The slope, and how far below the value its plane passes at x. Noise makes the way to a
+        point close by so long that a plane lifted to the value would cut off the minimum."""
+        gradient, (point, height) = self(x, value), self.contact
+        drop = float(value - height - gradient @ (x - point))
+        return gradient, drop if self.noise and drop > 0 else 0.0
 
     def look_farther(self, x: Array, value: float) -> None:
         """Try ever longer steps in each variable that f has never felt, as its unit may be huge.
@@ -145,13 +154,14 @@ class FiniteDifferences(StepSizes):
             self._finds_noise(axes)
             changes = self._changes(axes)
         gradient, is_smooth = self._central(axes, changes, may_give_up=True)
+        self._follow_kinks(is_smooth)
         if is_smooth and is_tried:
             self.curved = self.count + self.failures
             self.failures = min(2 * self.failures + 1, LONGEST_WAIT)
         for attempt in range(1, SIDESTEPS + 1):
             if is_smooth:
                 break
-            self.blur, slopes = tuning.sidestep * changes.short, self.slopes.copy()
+            self.blur, slopes = self.blur or tuning.sidestep * changes.short, self.slopes.copy()
             nearby = self._sidestep(axes, changes, attempt)
             if nearby is None and attempt < SIDESTEPS:
                 continue
@@ -190,9 +200,10 @@ class FiniteDifferences(StepSizes):
 
     def _forward(self, axes: Axes, changes: Changes) -> tuple[Array, float]:
         """Also how far f misses their plane beyond its rounding, in mean changes of a step."""
-        x, n = axes.x, axes.x.size
+        x, n, self.contact = axes.x, axes.x.size, (axes.x, axes.value)
         found = axes.run({i: self._fitting(axes, i, changes.long, False) for i in range(n)})
         _, gradient, rises, _, moves = np.array(list(found.values())).T
+        gradient[self._is_rounding(rises)] = 0
         if not (np.isfinite(gradient).all() and rises.any()):
             return gradient, math.nan
         back = x - uneven(n) * moves
@@ -210,6 +221,7 @@ class FiniteDifferences(StepSizes):
 
     def _central(self, axes: Axes, changes: Changes, may_give_up: bool) -> tuple[Array, bool]:
         """Also whether f is smooth there. The bends of a smooth f tell its rounding."""
+        self.contact = axes.x, axes.value
         found = axes.run({i: self._fitting(axes, i, changes.long) for i in range(axes.x.size)})
         bent = [i for i in found if self._is_bent(found[i], changes.long, changes.noise)]
         bent.sort(key=lambda i: -found[i].bend)
@@ -219,9 +231,9 @@ class FiniteDifferences(StepSizes):
                 closer = axes.run({i: self._look_closer(axes, i, found[i], changes) for i in some})
                 found |= {i: difference for i, (difference, _) in closer.items()}
                 is_smooth &= all(is_straight for _, is_straight in closer.values())
-        steps, gradient, _, _, lone_moves = np.array(list(found.values())).T
+        steps, gradient, rises, _, lone_moves = np.array(list(found.values())).T
         # What is only noise would pass for the slope of a variable with a huge unit.
-        gradient[abs(gradient) * steps < 2 * self.noise] = 0
+        gradient[(abs(gradient) * steps < 2 * self.noise) | self._is_rounding(rises)] = 0
         if is_smooth and lone_moves.any():
             is_smooth = self._is_level(axes, gradient, lone_moves, changes)
         bends = [(d.bend, i, d.step) for i, d in found.items() if d.largest and d.bend >= 0]

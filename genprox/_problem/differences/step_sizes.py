@@ -12,8 +12,9 @@ import numpy as np
 from genprox._core.tuning import tuning
 from genprox._problem.differences.axes import Axes, Difference, Search
 from genprox._problem.differences.noise import CLEAN, EPSILON, Noise
-from genprox._types import Array
+from genprox._types import Array, Mask
 
+DIFFERENCE_GAP = 1e-5  # How far a certificate built from finite differences may be off.
 LEAST_STEP = 4 * EPSILON
 FAR_STEPS = np.logspace(-1, 20, 8)  # In units of max(1, |x|), for a variable of unknown unit.
 
@@ -32,12 +33,13 @@ class StepSizes:
     `noise` is the standard deviation of the values, or 0 if float64's `rounding` explains it.
     `blur` is how far a cut can be off for each variable, under noise or once any has had to be made
     at a point close by. `count` is that of the gradients, and the first of them have
-    `overlooked` this much noise.
+    `overlooked` this much noise. Under noise, steps have the factor `stretch`.
     """
 
     def __init__(self, n: int) -> None:
         self.measured, self.slopes, self.was_felt = Noise(1), np.zeros(n), np.zeros(n, dtype=bool)
         self.level = self.rounding = self.blur = self.count = self.overlooked = 0.0
+        self.stretch = tuning.noisy_stretch
 
     @property
     def noise(self) -> float:
@@ -98,10 +100,22 @@ class StepSizes:
         terms = min(terms, noise / EPSILON)
         level = max(self.level, tuning.fine * terms)
         short = self._short(noise, level)
-        long = max(short, tuning.step_balance * terms)
         if self.blur or self.noise:
             self.blur = tuning.sidestep * short
+        if self.noise:
+            may_succeed = self.blur <= DIFFERENCE_GAP * level  # That needs accurate slopes.
+            least = noise * (DIFFERENCE_GAP**-0.5 if may_succeed else tuning.deviations)
+            self.stretch = max(self.stretch, max(least, tuning.step_balance * level) / short)
+            short *= self.stretch
+        long = max(short, tuning.step_balance * terms)
         return Changes(long, short, max(self.noise, 3 * self.rounding))
+
+    def _follow_kinks(self, is_smooth: bool) -> None:
+        """Long steps outweigh noise, but fewer of them fit between kinks. They settle where one
+        gradient in four meets a kink."""
+        if self.noise:
+            factor = tuning.fading ** (-1 / 3 if is_smooth else 1)
+            self.stretch = min(factor * self.stretch, tuning.noisy_stretch)
 
     def _follow_rounding(
         self, axes: Axes, changes: Changes, bend: float, i: int, step: float
@@ -148,6 +162,10 @@ class StepSizes:
             if not is_faint and (found.largest < 10 * change or step == least):
                 break
         return found
+
+    def _is_rounding(self, rises: Array) -> Mask:
+        """A variable that is idle can still change how f is rounded."""
+        return rises < min(tuning.deviations * self.rounding, tuning.negligible * rises.max())
 
     def _is_bent(self, found: Difference, change: float, noise: float) -> bool:
         return found.bend > max(tuning.kink * max(change, found.largest), 10 * noise)
