@@ -72,11 +72,10 @@ class FiniteDifferences(StepSizes):
         return np.ascontiguousarray(gradient)
 
     def cut(self, x: Array, value: float) -> tuple[Array, float]:
-        """The slope, and how far below the value its plane passes at x. Noise makes the way to a
-        point close by so long that a plane lifted to the value would cut off the minimum."""
+        """The slope, and how far below the value its plane passes at x. If that is of a point
+        close by and were lifted to the value, it could cut off the minimum."""
         gradient, (point, height) = self(x, value), self.contact
-        drop = float(value - height - gradient @ (x - point))
-        return gradient, drop if self.noise and drop > 0 else 0.0
+        return gradient, max(0.0, float(value - height - gradient @ (x - point)))
 
     def look_farther(self, x: Array, value: float) -> None:
         """Try ever longer steps in each variable that f has never felt, as its unit may be huge.
