@@ -77,6 +77,15 @@ class Stencil:
         """What rounding does to each column."""
         return self.pattern.norms(self.pattern.by_row(self.rounding) * (slopes != 0)) / steps
 
+    def agrees(self, longer: Columns, shorter: Columns) -> Mask:
+        """Whether the errors of the shorter steps explain the change, if those showed anything.
+        The longer ones can be far too long without a bend, since an odd function has none."""
+        norms = self.pattern.norms
+        with np.errstate(all="ignore"):
+            sizes, blurs = norms(shorter.slopes), self.blurs(shorter.slopes, shorter.steps)
+            errors = blurs + norms(shorter.bends) + BEND * sizes
+            return np.asarray((norms(longer.slopes - shorter.slopes) <= 3 * errors) | ~(sizes > 0))
+
     def change_to(self, y: Array) -> Array:
         (vector,) = self.sample([y])
         return np.asarray(vector - self.vector)
@@ -97,7 +106,7 @@ class Stencil:
             (~self.is_free, 0, 0),
             (~np.isfinite(sizes) | is_leap, np.inf, 0),
             (sizes == 0, 0, np.where(bent > 0, 1, np.inf)),
-            (blurs > sizes, 0, np.inf),
+            (3 * blurs > sizes, 0, np.inf),
         ]
         conditions, long, short = zip(*cases, strict=True)
         return (

@@ -23,6 +23,7 @@ LARGEST_CHANGE = 1e3
 MOST_TRIES = 8
 FORWARD_SHARE = EPSILON**0.5 / FIRST_SHARE  # Of a central step.
 FORWARD_ROUNDING = 1e-7  # Its share in a forward difference that is taken again.
+ROUGH = 1e7  # The fault of a bend that is a third of the slope.
 POOR = 1e4  # A fault that leaves a column only five digits.
 SHORT_ROUNDING = 1e-6  # Its share in the steps beside a kink. Longer ones straddle many ties.
 
@@ -77,9 +78,13 @@ class VectorDifferences:
         self.measured.patience -= 1
         if self.measured.is_stale(vector):
             self._measure_noise(self._stencil(x, vector))
-        first, best = self._search(stencil := self._stencil(x, vector))
+        stencil, start = self._start(x, vector)
+        if self.measured.patience < 0 and self._is_rough(start) and self._measure_noise(stencil):
+            stencil, start = self._start(x, vector)
+        first, best = self._search(stencil, start)
         if self.measured.patience < 0 and self._is_in_doubt(best) and self._measure_noise(stencil):
-            first, best = self._search(stencil := self._stencil(x, vector))
+            stencil, start = self._start(x, vector)
+            first, best = self._search(stencil, start)
         if not np.isfinite(best.slopes).all():
             return best.slopes
         stencil.rounding = self._follow_terms(x, vector, best.slopes)
@@ -165,6 +170,17 @@ class VectorDifferences:
             return bool((misses <= allowed).all())
         return bool(slopes.any() and np.linalg.norm(misses) <= 10 * np.linalg.norm(allowed))
 
+    def _start(self, x: Array, vector: Array) -> tuple[Stencil, Columns]:
+        stencil, steps = self._stencil(x, vector), self._first_steps(x)
+        if self.relative_steps is not None:
+            steps = self.relative_steps * np.where(x != 0, abs(x), 1)
+        return stencil, stencil.central(steps, stencil.is_free)
+
+    def _is_rough(self, columns: Columns) -> bool:
+        """Whether there may be noise that is not known yet, which would lead the search astray."""
+        faults = columns.too_long if self.measured.wait else columns.faults
+        return not self.measured.total and bool((faults > ROUGH).any())
+
     def _is_in_doubt(self, columns: Columns) -> bool:
         """Whether a step has become much worse, or one that noise had lengthened much better."""
         before = self.faults
@@ -175,8 +191,10 @@ class VectorDifferences:
 
     def _measure_noise(self, stencil: Stencil) -> bool:
         """Return whether it differs from what was assumed."""
-        x, vector = stencil.x, stencil.vector
+        x, vector, was_clean = stencil.x, stencil.vector, not self.measured.total
         self.measured.measure(self.sample, x, vector, stencil.limits, lambda: self.terms)
+        if was_clean and self.measured.total:
+            self.steps = np.zeros(x.size)
         change = self.rounding(vector).sum() / stencil.rounding.sum()
         if has_changed := not 1 / tuning.stale < change < tuning.stale:
             self.faults[:] = 1
@@ -221,19 +239,18 @@ class VectorDifferences:
             bends > 3 * tuning.kink * changes + 10 * self.steps.size * self.measured.level
         )
 
-    def _search(self, stencil: Stencil) -> tuple[Columns, Columns]:
+    def _search(self, stencil: Stencil, start: Columns) -> tuple[Columns, Columns]:
         """The first columns and the best. Each variable searches on its own, and all that still do
         share a round of calls."""
         x, pending, is_noisy = stencil.x, stencil.is_free, self.measured.total > 0
         if self.relative_steps is not None:
-            given = stencil.central(self.relative_steps * np.where(x != 0, abs(x), 1), pending)
-            return given, given
-        first = best = last = self._first_columns(stencil)
+            return start, start
+        first = best = last = self._first_columns(stencil, start)
         shorter, has_turned = best.too_long > best.too_short, np.zeros(x.size, bool)
-        for _ in range(MOST_TRIES):
+        for _ in range(MOST_TRIES * (1 + is_noisy)):
             is_finite = last.faults < np.inf
             change = np.clip(3 * last.faults ** np.where(shorter, 0.5, 1), 10, LARGEST_CHANGE)
-            change[is_finite & is_noisy] = 10
+            change = np.where(is_finite, 10, 100) if is_noisy else change
             steps = np.where(shorter, last.steps / change, last.steps * change)
             pending = pending & (best.faults > (self.faults if is_noisy else 1))
             pending &= steps <= np.maximum(abs(x), 1) / FIRST_SHARE
@@ -241,6 +258,7 @@ class VectorDifferences:
                 break
             last = stencil.merged(pending, stencil.central(steps, pending), last)
             is_better = pending & (last.faults < 0.5 * best.faults)
+            is_better &= shorter | stencil.agrees(last, best)
             best, has_turned = stencil.merged(is_better, last, best), has_turned | is_better
             # It is still not finite, or still without any effect.
             goes_on = is_better | np.isinf(last.faults) & (
@@ -250,12 +268,12 @@ class VectorDifferences:
             last, has_turned = stencil.merged(turns, best, last), has_turned | turns
             shorter, pending = shorter & ~turns, pending & (goes_on | turns)
         self.steps = np.where(best.faults < np.inf, best.steps, 0)
-        return first, best
+        is_lost = self.pattern.by_column(best.too_short == np.inf)
+        return first, best._replace(slopes=np.where(is_lost, 0, best.slopes))
 
-    def _first_columns(self, stencil: Stencil) -> Columns:
+    def _first_columns(self, stencil: Stencil, columns: Columns) -> Columns:
         """A first step that changes the vector by much of its size may have leapt to a plateau."""
         pattern, pending = self.pattern, self.steps == 0
-        columns = stencil.central(self._first_steps(stencil.x), stencil.is_free)
         sizes = pattern.norms(pattern.by_row(stencil.rounding / EPSILON))
         for _ in range(MOST_TRIES):
             scales = pattern.norms(abs(columns.slopes) + abs(columns.bends))
