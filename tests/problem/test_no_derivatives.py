@@ -287,6 +287,38 @@ def test_no_kink_on_the_line_passes_for_noise():
         assert noise is None or noise < 1e-14
 
 
+LINKS = {"sinh": np.sinh, "exp": np.exp, "cubic": lambda z: z + z**3}
+
+
+@pytest.mark.parametrize("link", LINKS)
+@pytest.mark.parametrize("origin", [0, 100])
+@pytest.mark.parametrize("seed", range(4))
+def test_strong_noise_leads_no_step_astray(seed, origin, link):
+    """It looks like curvature at any short step, and an odd link looks straight at long ones."""
+    rng, n = np.random.default_rng(seed), 4
+    design, truth = rng.normal(size=(30, n)) / 2, rng.normal(size=n)
+
+    def residuals(x):
+        with np.errstate(over="ignore"):
+            values = LINKS[link](design @ (x - origin))
+        return values - LINKS[link](design @ truth) + 1e-3 * rng.normal(size=30)
+
+    result = genprox.minimize(Composite(residuals, "l1"), np.full(n, origin))
+    assert result.status == Status.NOISY and result.x - origin == pytest.approx(truth, abs=0.02)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_noise_that_is_absent_at_the_start_is_found(seed):
+    rng = np.random.default_rng(seed)
+
+    def misfit(x):
+        return abs(np.sinh(x - 50) * (1 + 1e-4 * rng.normal(size=2)) - [1, -2]).sum()
+
+    result = genprox.minimize(misfit, [50, 50])
+    assert result.status == Status.NOISY
+    assert result.x - 50 == pytest.approx(np.arcsinh([1, -2]), abs=0.02)
+
+
 def test_noise_that_falls_with_the_residuals_is_followed_down():
     rng = np.random.default_rng(0)
     fit = Composite(lambda x: (np.exp(x) - [2, 3]) * (1 + 1e-5 * rng.normal(size=2)), "l1")

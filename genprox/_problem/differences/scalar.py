@@ -62,7 +62,7 @@ class FiniteDifferences(StepSizes):
         if self.measured.is_stale(value):
             self._measure_noise(axes)
         gradient, is_smooth = self._gradient(axes)
-        may_be_noisy = not is_smooth or self._is_suspect(x, value, gradient)
+        may_be_noisy = not is_smooth or (not self.noise and self._is_suspect(x, value, gradient))
         if may_be_noisy and self.measured.patience < 0 and self._finds_noise(axes):
             gradient, _ = self._gradient(axes)
         if self.count == 1:
@@ -134,12 +134,10 @@ class FiniteDifferences(StepSizes):
 
     def _finds_noise(self, axes: Axes) -> bool:
         """Whether there is far more than was thought. The slopes are then forgotten."""
-        if self.noise:
-            return False
-        before = self.rounding
+        before = max(self.noise, self.rounding)
         self._measure_noise(axes)
         if has_found := max(self.noise, self.rounding) > tuning.stale * before:
-            self.slopes[:] = 0
+            self.slopes[:], self.stretch = 0, tuning.noisy_stretch
         return has_found
 
     def _gradient(self, axes: Axes) -> tuple[Array, bool]:
