@@ -310,13 +310,13 @@ def test_strong_noise_leads_no_step_astray(seed, origin, link):
 @pytest.mark.parametrize("seed", range(3))
 def test_noise_that_is_absent_at_the_start_is_found(seed):
     rng = np.random.default_rng(seed)
+    design, truth = rng.normal(size=(12, 3)), rng.normal(size=3)
 
     def misfit(x):
-        return abs(np.sinh(x - 50) * (1 + 1e-4 * rng.normal(size=2)) - [1, -2]).sum()
+        return abs(design @ (x - 50) * (1 + 1e-4 * rng.normal(size=12)) - design @ truth).max()
 
-    result = genprox.minimize(misfit, [50, 50])
-    assert result.status == Status.NOISY
-    assert result.x - 50 == pytest.approx(np.arcsinh([1, -2]), abs=0.02)
+    result = genprox.minimize(misfit, np.full(3, 50))
+    assert result.status == Status.NOISY and result.x - 50 == pytest.approx(truth, abs=0.1)
 
 
 def test_noise_that_falls_with_the_residuals_is_followed_down():
