@@ -94,7 +94,8 @@ cdef class Oracle:
         if self.differences is not None:
             record.noise, record.blur = self.differences.noise, self.differences.blur
         if self.merit is not None:
-            record.noise = self.merit.noise() + (self.differences is not None and record.noise)
+            record.noise = (self.merit.noise(record.reading)
+                            + (self.differences is not None and record.noise))
             self.best.offer_reading(record.reading, self.merit)
         return True
 

@@ -5,7 +5,7 @@ import numpy as np
 cimport cython
 from libc.math cimport fabs, isfinite, sqrt
 
-from genprox._core.base cimport blend, copy
+from genprox._core.base cimport blend, copy, tuning
 from genprox._core.terms cimport Terms
 
 cdef double TERMS_ROUNDING = 1e-14
@@ -54,10 +54,18 @@ cdef class Merit:
         record.value = self.assess(reading, &record.subgradient[0])
         return isfinite(record.value)
 
-    def noise(self):
-        """What differences have found in the terms, under the last assessment's multipliers."""
-        noise = self.source.noise() * self.multipliers[:self.terms.size]
-        return sqrt(noise @ noise)
+    def noise(self, Reading reading):
+        """What differences have found in the terms, under the last assessment's multipliers. A
+        constraint that holds counts too, if its noise could break it."""
+        cdef int i
+        cdef double[::1] noise = self.source.noise()
+        cdef double v, margin, slope, total = 0
+        for i in range(self.terms.size):
+            slope, v, margin = self.multipliers[i], reading.vector[i], tuning.deviations * noise[i]
+            if margin and not slope and self.terms.is_constraint(i):
+                slope = self.terms.slope(i, v + margin) or self.terms.slope(i, v - margin)
+            total += (slope * noise[i]) ** 2
+        return sqrt(total)
 
     cdef Reading read_constraints(self, const double[::1] y, long long serial):
         """Those alone, where f is not finite. It is None unless they are."""

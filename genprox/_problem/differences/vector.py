@@ -88,11 +88,7 @@ class VectorDifferences:
         if not np.isfinite(best.slopes).all():
             return best.slopes
         stencil.rounding = self._follow_terms(x, vector, best.slopes)
-        slopes = (
-            best.slopes
-            if self.relative_steps is not None
-            else self._around_kinks(stencil, first, best)
-        )
+        slopes = self._around_kinks(stencil, first, best)
         self.omission = self.omission or find_omission(stencil, best)
         return slopes
 
@@ -201,9 +197,12 @@ class VectorDifferences:
         return has_changed
 
     def _around_kinks(self, stencil: Stencil, first: Columns, best: Columns) -> Array:
-        """A kink close by drives the search to steps that are lost in rounding."""
+        """A kink close by drives the search to steps that are lost in rounding. Noise calls for
+        steps so long that curvature would pass for kinks, and that no other point is close by."""
+        if self.relative_steps is not None or self.measured.total:
+            return best.slopes
         is_poor = (best.faults > POOR) & (best.faults < np.inf)
-        is_driven = (is_poor & (first.too_long > first.too_short)).any() and not self.measured.total
+        is_driven = (is_poor & (first.too_long > first.too_short)).any()
         if is_driven and np.isfinite(first.slopes).all():
             slopes, is_clear = self._sidestep(stencil, first)
             # No kink changes a slope by more than its bend, but coarse values hide all of it.
@@ -235,9 +234,7 @@ class VectorDifferences:
 
     def _kinked_rows(self, columns: Columns) -> Mask:
         bends, changes = (self._effects(entries, columns.steps) for entries in columns[1::-1])
-        return np.asarray(
-            bends > 3 * tuning.kink * changes + 10 * self.steps.size * self.measured.level
-        )
+        return np.asarray(bends > 3 * tuning.kink * changes)
 
     def _search(self, stencil: Stencil, start: Columns) -> tuple[Columns, Columns]:
         """The first columns and the best. Each variable searches on its own, and all that still do
