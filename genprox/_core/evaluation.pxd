@@ -55,7 +55,7 @@ cdef class Merit:
     cdef int n
     cdef double tol, softness, share, slope_rounding
     cdef bint is_differenced
-    cdef double[::1] multipliers, frozen, smoothed, least_sizes, sizes
+    cdef double[::1] multipliers, frozen, smoothed, least_sizes, sizes, noises
 
     cdef bint complete(self, Evaluation record) except -1
     cdef bint refine(self, Evaluation record, Grade grade) except -1
@@ -67,6 +67,7 @@ cdef class Merit:
     cdef void set_least_sizes(self, double first_length) noexcept nogil
     cdef void measure_sizes(self, Reading reading) noexcept nogil
     cdef double allowed(self, Reading reading, int i) noexcept nogil
+    cdef double tolerated(self, Reading reading, int i) noexcept nogil
     cdef double excess(self, Reading reading) noexcept nogil
     cdef bint is_feasible_to_scale(self, Reading reading) noexcept nogil
     cpdef double largest_violation(self, Reading reading) noexcept

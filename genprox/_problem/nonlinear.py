@@ -135,7 +135,9 @@ class ConstraintVector:
         pattern, sample = make_pattern(self._length(k), n, sparsity), self.sampler(k)
         note = partial(self._note_omission, k)
         if self._length(k) == 1 and not self.has_settings(k):
-            scalar = FiniteDifferences(lambda ys: [float(v[0]) for v in sample(ys)], n, self.region)
+            scalar = FiniteDifferences(
+                lambda ys: [float(v[0]) for v in sample(ys)], n, self.region, is_constraint=True
+            )
             return JacobianModel(scalar, pattern, note)
         differences = VectorDifferences(sample, pattern, self.region, True, steps)
         return JacobianModel(differences, pattern, note)

@@ -22,6 +22,11 @@ from genprox._types import Array
 
 VERDICTS = (Status.CONVERGED, Status.INFEASIBLE, Status.UNBOUNDED)
 FAILURES = (*UNCONFIRMED, Status.INFEASIBLE)
+UNEXPLAINED = (Status.CONVERGED, Status.TARGET_REACHED, Status.NO_PROGRESS)
+NOISY_CONSTRAINT = (
+    "A constraint's values carry more noise than the violation that tol allows, so x is only known "
+    "to meet it to within that noise. Compute it more accurately, or raise tol."
+)
 CANCELLED = (
     "The vector shows no noise, but either it jumps at x, or its terms are so much larger than f "
     "that float64 cannot confirm x. Centre or rescale the variables, or raise tol."
@@ -64,6 +69,9 @@ class StructuredJob(BundleJob):
         if layout.constraints and layout.constraints.omission and outcome.status in FAILURES:
             message = layout.constraints.omission
             return outcome._replace(status=Status.WRONG_SUBGRADIENT, message=message)
+        merit, reading = self.oracle.merit, self.reported
+        if outcome.status in UNEXPLAINED and merit and reading and merit.is_excused(reading):
+            return outcome._replace(status=Status.NOISY, message=NOISY_CONSTRAINT)
         if self.cause is not None:
             return outcome._replace(status=self.cause[0], message=self.cause[1])
         is_clean = layout.scheme is Scheme.PROX_LINEAR and not self.run.method.centre.noise

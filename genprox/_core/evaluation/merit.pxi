@@ -9,6 +9,7 @@ from genprox._core.base cimport blend, copy, tuning
 from genprox._core.terms cimport Terms
 
 cdef double TERMS_ROUNDING = 1e-14
+cdef double SPREAD = 3  # Standard deviations within which noisy values mostly stay.
 cdef double TO_SCALE = 1e-6
 cdef double LEAST_SIZE = 1e-6  # Of a first step.
 
@@ -19,12 +20,13 @@ cdef class Merit:
 
     `source(x, units)` returns the terms' vector, its Jacobian and the latter's grade, or None if
     they are not finite. `norm` holds the l1 norm's weights, or is None. `scaling` is that of the
-    run's own method.
+    run's own method. `noises` are the entries', as differences have last found them.
     """
 
     def __init__(self, Terms terms, source, norm, double tol, int n, bint is_differenced):
         self.terms, self.source, self.norm, self.tol, self.n = terms, source, norm, tol, n
         self.multipliers, self.frozen, self.smoothed = np.zeros((3, terms.size + 1))
+        self.noises = np.zeros(terms.size)
         self.least_sizes, self.sizes = np.zeros(n), np.zeros(n)
         self.is_differenced, self.share = is_differenced, 1
         self.slope_rounding = sqrt(TERMS_ROUNDING) if is_differenced else TERMS_ROUNDING
@@ -58,13 +60,14 @@ cdef class Merit:
         """What differences have found in the terms, under the last assessment's multipliers. A
         constraint that holds counts too, if its noise could break it."""
         cdef int i
-        cdef double[::1] noise = self.source.noise()
         cdef double v, margin, slope, total = 0
+        self.noises = self.source.noise()
         for i in range(self.terms.size):
-            slope, v, margin = self.multipliers[i], reading.vector[i], tuning.deviations * noise[i]
+            slope, v = self.multipliers[i], reading.vector[i]
+            margin = tuning.deviations * self.noises[i]
             if margin and not slope and self.terms.is_constraint(i):
                 slope = self.terms.slope(i, v + margin) or self.terms.slope(i, v - margin)
-            total += (slope * noise[i]) ** 2
+            total += (slope * self.noises[i]) ** 2
         return sqrt(total)
 
     cdef Reading read_constraints(self, const double[::1] y, long long serial):
@@ -125,6 +128,20 @@ cdef class Merit:
 
     cdef double allowed(self, Reading reading, int i) noexcept nogil:
         """The violation that counts as none. The sizes must be those of this reading."""
+        return max(self.tolerated(reading, i), SPREAD * self.noises[i])
+
+    def is_excused(self, Reading reading):
+        """Whether a constraint that may be broken there is too noisy to hold to the tolerance."""
+        self.measure_sizes(reading)
+        for i in range(self.terms.first_constraint, self.terms.separate):
+            margin = SPREAD * self.noises[i]
+            if max(self.terms.violation(i, reading.vector[i] + margin),
+                   self.terms.violation(i, reading.vector[i] - margin)
+                   ) > self.tolerated(reading, i) < margin:
+                return True
+        return False
+
+    cdef double tolerated(self, Reading reading, int i) noexcept nogil:
         cdef double variation = reading.jacobian.variation(i, &self.sizes[0])
         cdef bint is_above = reading.vector[i] > self.terms.limits[2 * i]
         cdef double limit = self.terms.limits[2 * i + is_above]
@@ -167,3 +184,4 @@ cdef class Merit:
         store.array("terms/least_sizes", self.least_sizes, positive=True)
         self.share = store.number("exact/terms/share", self.share)
         self.source.exchange(store.part("exact/terms"))
+        store.array("exact/terms/noises", self.noises)

@@ -38,8 +38,10 @@ class FiniteDifferences(StepSizes):
     of forward ones.
     """
 
-    def __init__(self, sample: Sample, n: int, region: FeasibleSet | None) -> None:
-        super().__init__(n)
+    def __init__(
+        self, sample: Sample, n: int, region: FeasibleSet | None, is_constraint: bool = False
+    ) -> None:
+        super().__init__(n, is_constraint)
         self.sample, self.region, self.failures, self.curved = sample, region, 0.0, 0.0
         self.first_level = self.last_value = self.last_rounding = 0.0
         self.first_point, self.first_gradient = np.zeros((2, n))

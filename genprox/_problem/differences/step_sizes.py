@@ -33,13 +33,14 @@ class StepSizes:
     `noise` is the standard deviation of the values, or 0 if float64's `rounding` explains it.
     `blur` is how far a cut can be off for each variable, under noise or once any has had to be made
     at a point close by. `count` is that of the gradients, and the first of them have
-    `overlooked` this much noise. Under noise, steps have the factor `stretch`.
+    `overlooked` this much noise. Under noise, steps have the factor `stretch`. A function that
+    `is_constraint` needs no finer ones where it is near 0.
     """
 
-    def __init__(self, n: int) -> None:
+    def __init__(self, n: int, is_constraint: bool) -> None:
         self.measured, self.slopes, self.was_felt = Noise(1), np.zeros(n), np.zeros(n, dtype=bool)
         self.level = self.rounding = self.blur = self.count = self.overlooked = 0.0
-        self.stretch = tuning.noisy_stretch
+        self.stretch, self.is_constraint = tuning.noisy_stretch, is_constraint
 
     @property
     def noise(self) -> float:
@@ -98,7 +99,7 @@ class StepSizes:
         self.rounding = self.rounding or EPSILON * terms
         noise = max(self.noise, self.rounding)
         terms = min(terms, noise / EPSILON)
-        level = max(self.level, tuning.fine * terms)
+        level = max(self.level, terms if self.is_constraint and self.noise else tuning.fine * terms)
         short = self._short(noise, level)
         if self.blur or self.noise:
             self.blur = tuning.sidestep * short

@@ -78,19 +78,7 @@ class VectorDifferences:
         self.measured.patience -= 1
         if self.measured.is_stale(vector):
             self._measure_noise(self._stencil(x, vector))
-        stencil, start = self._start(x, vector)
-        if self.measured.patience < 0 and self._is_rough(start) and self._measure_noise(stencil):
-            stencil, start = self._start(x, vector)
-        first, best = self._search(stencil, start)
-        if self.measured.patience < 0 and self._is_in_doubt(best) and self._measure_noise(stencil):
-            stencil, start = self._start(x, vector)
-            first, best = self._search(stencil, start)
-        if not np.isfinite(best.slopes).all():
-            return best.slopes
-        stencil.rounding = self._follow_terms(x, vector, best.slopes)
-        slopes = self._around_kinks(stencil, first, best)
-        self.omission = self.omission or find_omission(stencil, best)
-        return slopes
+        return self._accurate(x, vector)
 
     def rounding(self, vector: Array) -> Array:
         rounding, scatter = EPSILON * self.terms, self.measured.scatter
@@ -166,11 +154,25 @@ class VectorDifferences:
             return bool((misses <= allowed).all())
         return bool(slopes.any() and np.linalg.norm(misses) <= 10 * np.linalg.norm(allowed))
 
-    def _start(self, x: Array, vector: Array) -> tuple[Stencil, Columns]:
+    def _accurate(self, x: Array, vector: Array) -> Array:
+        """It starts over, once, if a failure turns out to be due to noise."""
         stencil, steps = self._stencil(x, vector), self._first_steps(x)
         if self.relative_steps is not None:
             steps = self.relative_steps * np.where(x != 0, abs(x), 1)
-        return stencil, stencil.central(steps, stencil.is_free)
+        start = stencil.central(steps, stencil.is_free)
+        if self.measured.patience < 0 and self._is_rough(start) and self._measure_noise(stencil):
+            return self._accurate(x, vector)
+        first, best = self._search(stencil, start)
+        if self.measured.patience < 0 and self._is_in_doubt(best) and self._measure_noise(stencil):
+            return self._accurate(x, vector)
+        if not np.isfinite(best.slopes).all():
+            return best.slopes
+        stencil.rounding = self._follow_terms(x, vector, best.slopes)
+        slopes, is_clear = self._around_kinks(stencil, first, best)
+        if self.measured.patience < 0 and not is_clear and self._measure_noise(stencil):
+            return self._accurate(x, vector)
+        self.omission = self.omission or find_omission(stencil, best)
+        return slopes
 
     def _is_rough(self, columns: Columns) -> bool:
         """Whether there may be noise that is not known yet, which would lead the search astray."""
@@ -196,11 +198,11 @@ class VectorDifferences:
             self.faults[:] = 1
         return has_changed
 
-    def _around_kinks(self, stencil: Stencil, first: Columns, best: Columns) -> Array:
+    def _around_kinks(self, stencil: Stencil, first: Columns, best: Columns) -> tuple[Array, bool]:
         """A kink close by drives the search to steps that are lost in rounding. Noise calls for
         steps so long that curvature would pass for kinks, and that no other point is close by."""
         if self.relative_steps is not None or self.measured.total:
-            return best.slopes
+            return best.slopes, True
         is_poor = (best.faults > POOR) & (best.faults < np.inf)
         is_driven = (is_poor & (first.too_long > first.too_short)).any()
         if is_driven and np.isfinite(first.slopes).all():
@@ -209,8 +211,8 @@ class VectorDifferences:
             change = self._effects(slopes - first.slopes, first.steps)
             if is_clear and (change <= 3 * self._effects(first.bends, first.steps)).all():
                 self.steps = first.steps
-                return slopes
-        return self._sidestep(stencil, best)[0] if self.may_have_kinks else best.slopes
+                return slopes, True
+        return self._sidestep(stencil, best) if self.may_have_kinks else (best.slopes, True)
 
     def _sidestep(self, stencil: Stencil, columns: Columns) -> tuple[Array, bool]:
         """Differences across a kink are no subgradient, so such rows are taken again close by. Also
