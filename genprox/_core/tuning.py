@@ -178,6 +178,7 @@ class Tuning:
 
     step_balance: float = 2e-9  # Of f's terms, what a step changes it by: a little below √ε.
     deviations: float = 30  # Of the noise. A step that changes f by less shows no slope.
+    leniency: float = 3  # Of a constraint's noise, the violation that most values stay within.
     noisy_stretch: float = 4  # Of steps under noise, as a valley is far flatter than its walls.
     kink: float = 1e-4  # A second difference above this share of the first marks a kink.
     sidestep: float = 30  # Steps from such a point to the one that is differenced in its place.

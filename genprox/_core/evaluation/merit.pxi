@@ -9,7 +9,6 @@ from genprox._core.base cimport blend, copy, tuning
 from genprox._core.terms cimport Terms
 
 cdef double TERMS_ROUNDING = 1e-14
-cdef double SPREAD = 3  # Standard deviations within which noisy values mostly stay.
 cdef double TO_SCALE = 1e-6
 cdef double LEAST_SIZE = 1e-6  # Of a first step.
 
@@ -128,16 +127,17 @@ cdef class Merit:
 
     cdef double allowed(self, Reading reading, int i) noexcept nogil:
         """The violation that counts as none. The sizes must be those of this reading."""
-        return max(self.tolerated(reading, i), SPREAD * self.noises[i])
+        return max(self.tolerated(reading, i), tuning.leniency * self.noises[i])
 
     def is_excused(self, Reading reading):
         """Whether a constraint that may be broken there is too noisy to hold to the tolerance."""
+        cdef int i
+        cdef double v, margin, worst
         self.measure_sizes(reading)
         for i in range(self.terms.first_constraint, self.terms.separate):
-            margin = SPREAD * self.noises[i]
-            if max(self.terms.violation(i, reading.vector[i] + margin),
-                   self.terms.violation(i, reading.vector[i] - margin)
-                   ) > self.tolerated(reading, i) < margin:
+            v, margin = reading.vector[i], tuning.leniency * self.noises[i]
+            worst = max(self.terms.violation(i, v + margin), self.terms.violation(i, v - margin))
+            if margin and min(worst, margin) > self.tolerated(reading, i):
                 return True
         return False
 

@@ -13,9 +13,9 @@ cdef class Evaluation:
     """The `value` and `subgradient` at `point` of the function that the method minimizes.
 
     A sum's components form groups, each with its share in `values`, `subgradients` and `primals`.
-    An inexact oracle's values are highs. Its cuts have the values `lows`, whose sum is `gap` lower.
-    So have cuts that were differenced at a point close by.
-    An answer that `is_cut_off` has no high, and only shows that f exceeds its `value`.
+    An inexact oracle's values are highs. Its cuts have the values `lows`, whose sum is `gap` lower,
+    as have cuts that were differenced at a point close by. An answer that `is_cut_off` has no high,
+    and only shows that f exceeds its `value`.
 
     With known terms, the function is the merit, the groups hold the black boxes alone, and
     `reading` holds the rest. `extras` holds any further cuts, and is None until there have been
