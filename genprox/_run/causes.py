@@ -6,7 +6,7 @@ import numpy as np
 
 from genprox._core.base import NotFinite, Stop, probe_pattern
 from genprox._problem.differences.noise import CLEAN, estimate_noise, exceeds_rounding
-from genprox._problem.differences.places import limits_at
+from genprox._problem.differences.places import limits_at, magnitudes
 from genprox._problem.feasible_set import FeasibleSet
 from genprox._problem.parts import Parts
 from genprox._run.result import Status
@@ -36,7 +36,7 @@ def find_cause(
         if noise is not None and exceeds_rounding(noise, sizes).any():
             return Status.NOISY, NOISY.format(np.hypot.reduce(noise) / noise.size**0.5)
         room = np.minimum(x - lower, upper - x) / LENGTHS[0]
-        direction = np.minimum(np.where(x != 0, np.abs(x), 1), room) * probe_pattern(x.size)
+        direction = np.minimum(magnitudes(x), room) * probe_pattern(x.size)
         kinked = _kinked_entries(
             lambda length: next(iter(sample([x + length * direction]))) - vector, rounding
         )

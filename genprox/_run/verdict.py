@@ -68,15 +68,15 @@ def state_bound(status: Status, oracle: Oracle, gap: float, scale: float) -> str
 def _explain_differences(
     status: Status, oracle: Oracle, centre: Evaluation, tolerance: Tolerance
 ) -> tuple[Status, str]:
-    noise, scale, promise = centre.noise, tolerance.stated_scale, tolerance.stated
-    blur = centre.blur
+    noise, blur, scale = centre.noise, centre.blur, tolerance.stated_scale
+    asked = tolerance.tol * scale
     if oracle.differences is not None and not tolerance.is_zero:
         blur = max(blur, oracle.differences.blindness(np.array(centre.point), scale))
-    allowed = max(promise, DIFFERENCE_GAP * (abs(centre.value) if noise else scale))
-    is_sound = blur <= allowed and noise <= tolerance.tol * scale
+    allowed = max(tolerance.stated, DIFFERENCE_GAP * (abs(centre.value) if noise else scale))
+    is_sound = blur <= allowed and noise <= asked
     if not (status in UNCONFIRMED or (status is Status.CONVERGED and not is_sound)):
         return status, MESSAGES[status]
-    if noise > 1e-3 * tolerance.tol * scale or (noise and centre.blur > allowed):
+    if noise > 1e-3 * asked or (noise and centre.blur > allowed):
         return Status.NOISY, (
             f"The function's values carry noise or rounding of about {noise:.0e}. x is as "
             "good as finite differences of them allow, but cannot be confirmed to the tolerance. "

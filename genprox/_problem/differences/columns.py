@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from genprox._problem.differences.noise import EPSILON, Limits
+from genprox._problem.differences.places import magnitudes
 from genprox._problem.differences.sparsity import Pattern
 from genprox._problem.differences.workers import Sample
 from genprox._types import Array, Mask
@@ -14,6 +15,11 @@ FIRST_SHARE = EPSILON ** (1 / 3)
 # The largest shares of a first difference that the second one, and rounding, may have. The error
 # of a central difference is about the square of the first of these.
 BEND, ROUNDING = 1e-4, 1e-9
+
+
+def first_steps(known: Array, x: Array) -> Array:
+    """Central ones. A variable that has no good step yet has a 0 in `known`."""
+    return np.where(known > 0, known, FIRST_SHARE * magnitudes(x))
 
 
 class Columns(NamedTuple):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from genprox._core.tuning import tuning
-from genprox._problem.differences.columns import FIRST_SHARE, Columns, Stencil
+from genprox._problem.differences.columns import Columns, Stencil, first_steps
 from genprox._problem.differences.places import uneven
 from genprox._problem.differences.sparsity import SparsePattern
 from genprox._types import Array, Mask
@@ -17,7 +17,7 @@ def find_omission(stencil: Stencil, columns: Columns) -> tuple[int, int] | None:
     pattern, x = stencil.pattern, stencil.x
     if not isinstance(pattern, SparsePattern):
         return None
-    steps = np.where(columns.steps > 0, columns.steps, FIRST_SHARE * np.where(x != 0, abs(x), 1))
+    steps = first_steps(columns.steps, x)
     # Shares that differ within each group, or one column could stand in for another.
     way = uneven(x.size) * np.minimum(steps, np.maximum(stencil.above, stencil.below))
     way *= np.where(stencil.above >= way, 1, -1)

@@ -18,6 +18,11 @@ def limits_at(x: Array, region: FeasibleSet | None) -> Limits:
     return region.inner_limits(x)
 
 
+def magnitudes(x: Array) -> Array:
+    """What a step is a share of, while nothing is known of the units."""
+    return np.where(x != 0, np.abs(x), 1)
+
+
 def sidestep_pattern(n: int, attempt: int) -> Array:
     """Evenly spread, since sines crowd at their ends, which would keep a maximum's ties."""
     return np.asarray(np.arcsin(probe_pattern(n, frequency=attempt)) * (2 / math.pi))

@@ -10,10 +10,22 @@ from typing import Any
 import numpy as np
 
 from genprox._core.tuning import tuning
-from genprox._problem.differences.columns import FIRST_SHARE, ROUNDING, Columns, Stencil
+from genprox._problem.differences.columns import (
+    FIRST_SHARE,
+    ROUNDING,
+    Columns,
+    Stencil,
+    first_steps,
+)
 from genprox._problem.differences.noise import EPSILON, LONGEST_WAIT, Noise
 from genprox._problem.differences.omissions import find_omission
-from genprox._problem.differences.places import SIDESTEPS, limits_at, sidestep_pattern, uneven
+from genprox._problem.differences.places import (
+    SIDESTEPS,
+    limits_at,
+    magnitudes,
+    sidestep_pattern,
+    uneven,
+)
 from genprox._problem.differences.sparsity import Pattern
 from genprox._problem.differences.workers import Sample
 from genprox._problem.feasible_set import FeasibleSet
@@ -99,9 +111,6 @@ class VectorDifferences:
         limits = limits_at(x, self.region)
         return Stencil(self.sample, self.pattern, x, vector, self.rounding(vector), limits)
 
-    def _first_steps(self, x: Array) -> Array:
-        return np.where(self.steps > 0, self.steps, FIRST_SHARE * np.where(x != 0, abs(x), 1))
-
     def _effects(self, entries: Array, moves: Array) -> Array:
         return self.pattern.row_sums(abs(entries * self.pattern.by_column(moves)))
 
@@ -113,7 +122,8 @@ class VectorDifferences:
         """Forward ones and their moves, which are lengthened while rounding shows. A column that
         stays lost in it is 0, or it would pass for that of a huge unit."""
         x, pattern, pending = stencil.x, self.pattern, stencil.is_free
-        steps, longest = FORWARD_SHARE * self._first_steps(x), tuning.probe * np.maximum(abs(x), 1)
+        steps = FORWARD_SHARE * first_steps(self.steps, x)
+        longest = tuning.probe * np.maximum(abs(x), 1)
         slopes, first_moves = stencil.forward(steps, pending)
         moves = first_moves
         for _ in range(MOST_TRIES):
@@ -156,9 +166,8 @@ class VectorDifferences:
 
     def _accurate(self, x: Array, vector: Array) -> Array:
         """It starts over, once, if a failure turns out to be due to noise."""
-        stencil, steps = self._stencil(x, vector), self._first_steps(x)
-        if self.relative_steps is not None:
-            steps = self.relative_steps * np.where(x != 0, abs(x), 1)
+        stencil, shares = self._stencil(x, vector), self.relative_steps
+        steps = first_steps(self.steps, x) if shares is None else shares * magnitudes(x)
         start = stencil.central(steps, stencil.is_free)
         if self.measured.patience < 0 and self._is_rough(start) and self._measure_noise(stencil):
             return self._accurate(x, vector)
@@ -247,9 +256,10 @@ class VectorDifferences:
         first = best = last = self._first_columns(stencil, start)
         shorter, has_turned = best.too_long > best.too_short, np.zeros(x.size, bool)
         for _ in range(MOST_TRIES * (1 + is_noisy)):
-            is_finite = last.faults < np.inf
-            change = np.clip(3 * last.faults ** np.where(shorter, 0.5, 1), 10, LARGEST_CHANGE)
-            change = np.where(is_finite, 10, 100) if is_noisy else change
+            if is_noisy:
+                change = np.where(last.faults < np.inf, 10.0, 100.0)
+            else:
+                change = np.clip(3 * last.faults ** np.where(shorter, 0.5, 1), 10, LARGEST_CHANGE)
             steps = np.where(shorter, last.steps / change, last.steps * change)
             pending = pending & (best.faults > (self.faults if is_noisy else 1))
             pending &= steps <= np.maximum(abs(x), 1) / FIRST_SHARE
