@@ -12,7 +12,7 @@ requirements = $(BIN)/python -c "import tomllib; \
 # cython-lint and an editable install look for their tools on the path.
 export PATH := $(abspath $(BIN)):$(PATH)
 
-.PHONY: demo test lint bench develop check-bounds check-wheels clean
+.PHONY: demo test lint bench develop check-bounds check-wheels check-oldest clean
 
 demo: $(VENV)/package $(VENV)/extra-demo
 	$(BIN)/python examples/equalizer.py
@@ -51,6 +51,13 @@ check-wheels:
 		$$folder/bin/pip install "$$(echo $$folder/dist/*.whl)[test]"; \
 		$$folder/bin/pytest; \
 	done
+
+# The build takes the newest SciPy, as a published wheel would.
+check-oldest: | $(BIN)/pip
+	$(PYTHON) -m venv --clear build/oldest
+	$(call requirements,['project']['dependencies']) | sed 's/>=/==/' > build/oldest/pins.txt
+	build/oldest/bin/pip install --requirement build/oldest/pins.txt ".[test]"
+	build/oldest/bin/pytest
 
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)

@@ -9,7 +9,7 @@ py = import('python').find_installation(pure: false)
 # An editable install leaves bytecode beside the sources, which must stay out of a wheel.
 caches = []
 foreach package : ['', 'em', '_solvers', '_solvers/multipliers', '_run', '_storage', '_problem',
-                   '_problem/differences', '_diagnostics']
+                   '_problem/differences', '_diagnostics', '_inference']
   caches += package / '__pycache__'
 endforeach
 

@@ -11,12 +11,14 @@ if not getattr(_find_spec("genprox._core.termination"), "origin", None):  # A fo
 
 from genprox import _pickles, em, objectives, plot, regularizers
 from genprox._diagnostics.check import Check
+from genprox._inference.error_bars import Uncertainty
+from genprox._inference.uncertainty import uncertainty
 from genprox._problem.answers import Cuts, Inexact
 from genprox._problem.checking import check_subgradient
 from genprox._problem.composite import Composite, L1Norm
 from genprox._problem.losses import Huber, Norms, Quantile
 from genprox._problem.sums import Sum
-from genprox._run.result import Certificate, Status
+from genprox._run.result import Certificate, Status, _NamedResult
 from genprox._solvers.methods import (
     ConvexBundle,
     NonconvexBundle,
@@ -46,6 +48,7 @@ __all__ = [
     "State",
     "Status",
     "Sum",
+    "Uncertainty",
     "VariableMetricBundle",
     "check_subgradient",
     "em",
@@ -53,7 +56,8 @@ __all__ = [
     "objectives",
     "plot",
     "regularizers",
+    "uncertainty",
 ]
 
-_pickles.publish(globals())
+_pickles.publish(globals(), _NamedResult)
 _pickles.keep_old_paths(globals())

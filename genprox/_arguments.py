@@ -14,6 +14,8 @@ from scipy.optimize import OptimizeWarning
 
 from genprox._types import Function
 
+MOST_LISTED = 40
+
 if sys.version_info >= (3, 14):
     from annotationlib import Format
 
@@ -24,10 +26,17 @@ else:
     signature = inspect.signature
 
 
-def unknown_name(what: str, name: object, known: Collection[str]) -> str:
-    nearest = get_close_matches(str(name).lower(), known, n=1, cutoff=0.5)
-    hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
-    return f"unknown {what} {name!r}.{hint} The choices are: {', '.join(sorted(known))}."
+def unknown_name(what: str, name: object, known: Collection[Any], where: str = "") -> str:
+    spellings = {str(choice).lower(): choice for choice in known}
+    nearest = get_close_matches(str(name).lower(), spellings, n=1, cutoff=0.5)
+    hint = f" Did you mean {spellings[nearest[0]]!r}?" if nearest else ""
+    choices = ", ".join(abridged(sorted(map(str, known))))
+    return f"unknown {what} {name!r}{where}.{hint} The choices are: {choices}."
+
+
+def abridged(items: list[str]) -> list[str]:
+    left = len(items) - MOST_LISTED
+    return items if left <= 1 else [*items[:MOST_LISTED], f"and {left} more"]
 
 
 def check_choice(name: str, value: object, choices: Collection[str]) -> None:

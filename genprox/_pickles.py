@@ -19,11 +19,11 @@ OLD_MODULES = {
 }
 
 
-def publish(namespace: Mapping[str, Any]) -> None:
-    """Make new pickles name a module's exports by their public paths, which never change."""
-    for name in namespace["__all__"]:
-        if not isinstance(namespace[name], ModuleType):
-            namespace[name].__module__ = namespace["__name__"]
+def publish(namespace: Mapping[str, Any], *others: type) -> None:
+    """Make new pickles name a module's exports, and `others` in it, by paths that never change."""
+    for thing in [*map(namespace.get, namespace["__all__"]), *others]:
+        if not isinstance(thing, ModuleType):
+            thing.__module__ = namespace["__name__"]
 
 
 def keep_old_paths(namespace: Mapping[str, Any]) -> None:

@@ -36,7 +36,7 @@ def check(regularizer: str | Regularizer, x: ArrayLike | None = None, samples: i
         low, high = psi.domain
         margin = min(1.0, (high - low) / 2)
         x = np.full(3, np.clip(0, low + margin, high - margin))
-    return check_assumptions(psi, psi.domain, read_start(x), samples)
+    return check_assumptions(psi, psi.domain, read_start(x)[0], samples)
 
 
 publish(globals())

@@ -11,6 +11,7 @@ PACKAGE = CHECKOUT / "genprox"
 PUBLIC = ["__init__", "plot", "objectives", "em", "regularizers", "_pickles"]
 LAYERS = [
     *PUBLIC,
+    "_inference",
     "_solvers",
     "_run",
     "_storage",

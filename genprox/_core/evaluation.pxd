@@ -116,7 +116,8 @@ cdef class Extras:
 
 
 cdef class Oracle:
-    cdef object fun, jac, argument, copy_argument
+    cdef readonly object fun
+    cdef object jac, argument, copy_argument
     cdef tuple args
     cdef double[::1] point
     cdef readonly Arena arena

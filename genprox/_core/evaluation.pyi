@@ -30,6 +30,7 @@ class SparseSubgradient:
     def __init__(self, given: object) -> None: ...
 
 class SeveralCuts:
+    subgradients: Array
     def _highest(self) -> tuple[Any, ...]: ...
 
 class Bracket:
@@ -80,6 +81,7 @@ class Merit:
     def largest_violation(self, reading: Reading) -> float: ...
 
 class Oracle:
+    fun: Any
     arena: Arena
     clock: Clock
     best: Incumbent

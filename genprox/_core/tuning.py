@@ -199,6 +199,13 @@ class Tuning:
     em_passes: int = 20  # For one step, after which the next λ serves better.
     em_memory: int = 10  # Pairs of L-BFGS, each of which holds a whole pass's statistics.
 
+    # Error bars.
+
+    refits: int = 1000  # Of a bootstrap. Their own scatter then adds about 3% to a standard error.
+    distinct: float = 5  # Of its error, by which a column must differ from the others to count.
+    sparse_share: float = 0.25  # Of its entries, up to which a Jacobian's zeros are worth keeping.
+    thin_tail: float = 2  # Residuals beyond a quantile, for each parameter, that a bootstrap needs.
+
 
 # Values that mean something only on one side of a limit other than 0.
 LIMITS = dict.fromkeys(["exact", "growth", "grouped_growth", "stretch", "fading"], 1.0)

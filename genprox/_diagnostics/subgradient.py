@@ -1,6 +1,7 @@
 """Compares subgradients with one-sided differences."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -15,7 +16,11 @@ SLACK = 1e-4
 
 
 def compare_with_differences(
-    oracle: Oracle, centre: Array, samples: int, bounds: tuple[Array, Array] | None = None
+    oracle: Oracle,
+    centre: Array,
+    samples: int,
+    bounds: tuple[Array, Array] | None = None,
+    label: Callable[[int], str] = str,
 ) -> Check:
     """Check at `centre`, and at `samples` points close by."""
     limits = np.array(bounds or (np.full(centre.size, -np.inf), np.full(centre.size, np.inf)))
@@ -38,11 +43,12 @@ def compare_with_differences(
         claims[0] = claims[0][0], min(c[1] for c in claims), max(c[2] for c in claims)
         for claim, low, high in claims:
             if not low <= claim <= high:
-                faults[i] = f"  {i}: it is {claim:.6g}, but the slope is {(low + high) / 2:.6g}"
+                faults[i] = f"it is {claim:.6g}, but the slope is {(low + high) / 2:.6g}"
     if not faults:
         return Check(True, "The subgradient agrees with the function's values at and near x.")
     title = f"The subgradient is wrong at or near x in {len(faults)} of {centre.size} coordinates:"
-    return Check(False, "\n".join([title, *list(faults.values())[:20]]), tuple(faults))
+    lines = [f"  {label(i)}: {faults[i]}" for i in list(faults)[:20]]
+    return Check(False, "\n".join([title, *lines]), tuple(faults))
 
 
 def _last_bit(value: float) -> float:

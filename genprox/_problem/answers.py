@@ -3,14 +3,17 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
+import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import issparse
 
 from genprox._arguments import check_callable
 from genprox._core.evaluation import Accuracy, Bracket, SeveralCuts, read_value, real_array
-from genprox._types import Array, Function
+from genprox._problem.adapter import Adaptable, Objective
+from genprox._problem.names import Names, is_named
+from genprox._types import Array, Function, Point
 
 ROUNDING = 1e-12  # By this share, a low and a high that were summed apart may be out of order.
 
@@ -31,13 +34,24 @@ class Cuts(SeveralCuts):
             raise ValueError(
                 f"the values of Cuts must be a vector with entries, not of shape {shape}"
             )
-        if isinstance(subgradients, list | tuple):
-            subgradients = [_dense(row) for row in subgradients]
-        self.subgradients = self._rows(_dense(subgradients), "subgradients")
+        if is_named(subgradients):
+            parts = {
+                k: self._rows(_dense(part), "subgradients") for k, part in subgradients.items()
+            }
+            subgradients = [{k: parts[k][i] for k in parts} for i in range(self.values.size)]
+        is_list = isinstance(subgradients, list | tuple)
+        if is_list and subgradients and all(map(is_named, subgradients)):
+            named = np.fromiter(subgradients, object)  # The adapter flattens them.
+            self.subgradients = self._counted(named, "subgradients")
+        else:
+            rows = [_dense(row) for row in subgradients] if is_list else _dense(subgradients)
+            self.subgradients = self._rows(rows, "subgradients")
         self.primals = None if primals is None else self._rows(primals, "primals")
 
     def _rows(self, given: Any, name: str) -> Array:
-        rows = real_array(given, f"{name} of Cuts")
+        return self._counted(real_array(given, f"{name} of Cuts"), name)
+
+    def _counted(self, rows: Array, name: str) -> Array:
         if rows.shape[:1] != self.values.shape:
             raise ValueError(
                 f"Cuts has {self.values.size} values, so its {name} need as many rows, but their "
@@ -69,7 +83,7 @@ class Request:
     cutoff: float
 
 
-class Inexact:
+class Inexact(Adaptable):
     """An oracle that is told how accurate it must be. Pass it as `fun`, or as a component.
 
     ``oracle(x, request, *args)`` returns (low, high, subgradient) and perhaps a primal, where
@@ -82,9 +96,14 @@ class Inexact:
         check_callable("oracle", oracle)
         self.oracle = oracle
 
-    def __call__(self, x: ArrayLike, *args: Any) -> tuple[Any, ...]:
+    def __call__(self, x: Point, *args: Any) -> tuple[Any, ...]:
         """The high, the subgradient and any primal, for a gap of 0."""
+        if is_named(x):
+            return self._call_by_name(x, args)
         return tuple(self._bracket(real_array(x, "point x"), Request(0.0, math.inf), args).answer)
+
+    def _adapted(self, names: Names, is_component: bool) -> Self:
+        return self._with(oracle=Objective(self.oracle, names, is_component, place=2))
 
     def _bracket(self, x: Array, request: Request, args: tuple[Any, ...]) -> Bracket:
         answer = self.oracle(x, request, *args)

@@ -241,3 +241,33 @@ AUTODIFF = {
     "torch": Autodiff(torch_oracle, torch_vector),
     "jax": Autodiff(jax_oracle, jax_vector),
 }
+
+
+class Traced:
+    """A component's oracle. Unlike the closures above, it pickles if `fun` does."""
+
+    def __init__(self, library: str, fun: Function) -> None:
+        self.library, self.fun = library, fun
+        self.oracle = AUTODIFF[library].oracle(fun)
+
+    def __call__(self, x: Array, *args: Any) -> Any:
+        return self.oracle(x, *args)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Traced, (_Prepared(self.library), self.fun)
+
+
+class _Prepared(NamedTuple):
+    """Unpickles as the library's name, before `fun` does, whose data JAX would else round."""
+
+    library: str
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _prepare, (self.library,)
+
+
+def _prepare(library: str) -> str:
+    """The sender was in 64-bit mode, or it could not have made the oracle."""
+    if library == "jax":
+        import_module("jax").config.update("jax_enable_x64", True)
+    return library

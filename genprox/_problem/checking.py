@@ -3,19 +3,17 @@
 import math
 from typing import Any
 
-from numpy.typing import ArrayLike
-
 from genprox._core.base import Clock
 from genprox._diagnostics.check import Check
 from genprox._diagnostics.subgradient import compare_with_differences
 from genprox._problem.oracles import UNLIMITED, make_oracle
-from genprox._problem.problem import Problem, read_start, restrict
-from genprox._types import Function, Jacobian
+from genprox._problem.problem import pose, restrict
+from genprox._types import Function, Jacobian, Point
 
 
 def check_subgradient(
     fun: Function,
-    x: ArrayLike,
+    x: Point,
     args: Any = (),
     jac: Jacobian = True,
     *,
@@ -30,10 +28,11 @@ def check_subgradient(
     """
     if not jac:
         raise ValueError("there is no subgradient to check: jac must be True or a callable")
-    problem = Problem(fun, read_start(x), args, jac, None, bounds, [])
+    problem = pose(fun, x, args, jac, bounds)
     problem, region = restrict(problem, (-math.inf, math.inf), Clock(), any_size=True)
     oracle, centre = make_oracle(problem, region, UNLIMITED, Clock()), problem.start.ravel()
     if oracle.accuracy is not None:
         oracle.accuracy.gap = 0  # Differences need exact values.
     limits = None if region is None else (region.lower, region.upper)
-    return compare_with_differences(oracle, centre, samples, limits)
+    label = str if problem.names is None else problem.names.label
+    return compare_with_differences(oracle, centre, samples, limits, label)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,13 +13,15 @@ from scipy.sparse import csc_array
 from genprox._arguments import check_callable, check_choice
 from genprox._core.evaluation import real_array
 from genprox._core.terms import Loss
+from genprox._problem.adapter import Adaptable, Columns, Residuals
 from genprox._problem.autodiff import AUTODIFF
 from genprox._problem.constraints import DIFFERENCE_NAMES
 from genprox._problem.differences.sparsity import check_sparsity, make_pattern, read_sparsity
 from genprox._problem.differences.vector import VectorDifferences
 from genprox._problem.jacobians import Matrix, read_jacobian
 from genprox._problem.losses import ShapedLoss, check_loss, make_loss
-from genprox._types import Array, Function, Jacobian
+from genprox._problem.names import Names, is_named, untracked
+from genprox._types import Array, Function, Jacobian, Point
 
 
 @dataclass
@@ -30,7 +32,7 @@ class Linearization:
     jacobian: Matrix | None
 
 
-class Composite:
+class Composite(Adaptable):
     """loss(r), where `fun(x, *args)` returns the smooth vector r.
 
     `loss` is "l1" (Σ|r|), "linf" (max |r|), "max", "hinge" (Σ max(r, 0)), "squares" (½ Σ r²), a
@@ -62,8 +64,10 @@ class Composite:
         if jac_sparsity is not None:
             self.jac_sparsity = read_sparsity(jac_sparsity, "jac_sparsity")
 
-    def __call__(self, x: ArrayLike, *args: Any) -> tuple[float, Array]:
+    def __call__(self, x: Point, *args: Any) -> tuple[float, Any]:
         """The value and a subgradient."""
+        if is_named(x):
+            return self._call_by_name(x, args)
         point = real_array(x, "point x")
         answer = self._linearize(point, *args)
         if self._is_differenced() and np.isfinite(answer.vector).all():
@@ -74,6 +78,10 @@ class Composite:
             answer.jacobian = pattern.matrix(differences.central(point.ravel(), answer.vector))
         value, subgradient = self._plain(answer, point.size)
         return value, subgradient.reshape(point.shape)
+
+    def _adapted(self, names: Names, is_component: bool) -> Self:
+        jac = Columns(self.jac, names, is_component) if callable(self.jac) else self.jac
+        return self._with(fun=Residuals(self.fun, names, is_component), jac=jac)
 
     def _is_differenced(self) -> bool:
         return not callable(self.jac) and (not self.jac or self.jac in DIFFERENCE_NAMES)
@@ -114,11 +122,14 @@ class Composite:
     def _vector_at(self, shape: tuple[int, ...], size: int, args: Any, x: Array) -> Array:
         return of_length(self._vector(x.reshape(shape), *args), size)
 
-    def _loss(self, size: int) -> Loss:
+    def _weights(self, size: int) -> Array:
         weights = np.ones(1) if self.weights is None else self.weights
         if weights.ndim and self.weights is not None and weights.size != size:
             raise ValueError(f"the Composite has {weights.size} weights for {size} residuals")
-        return make_loss(self.loss, np.broadcast_to(weights.ravel(), size))
+        return np.broadcast_to(weights.ravel(), size)
+
+    def _loss(self, size: int) -> Loss:
+        return make_loss(self.loss, self._weights(size))
 
     def _value(self, vector: Array) -> float:
         return self._loss(vector.size)(vector)[0] if np.isfinite(vector).all() else math.nan
@@ -130,30 +141,49 @@ class Composite:
         return value, np.asarray(multipliers @ answer.jacobian)
 
 
-class L1Norm:
+class L1Norm(Adaptable):
     """Σ wᵢ |xᵢ|, as a component of a `Sum`. The default method then returns exact zeros.
 
     `weight` is a number, or an array with an entry for each variable. It may hold zeros.
     """
 
-    def __init__(self, weight: ArrayLike = 1) -> None:
-        self.weight = _read_weights(weight, "weight")
+    def __init__(self, weight: Point = 1) -> None:
+        self.weight: Any = (
+            {name: _read_weights(w, f"weight of {name!r}") for name, w in weight.items()}
+            if is_named(weight)
+            else _read_weights(weight, "weight")
+        )
 
-    def __call__(self, x: ArrayLike, *args: Any) -> tuple[float, Array]:
+    def __call__(self, x: Point, *args: Any) -> tuple[float, Any]:
         """The value and a subgradient."""
+        if is_named(x):
+            return self._call_by_name(x, args)
         point = real_array(x, "point x")
         weights = self._weights(point.shape).reshape(point.shape)
         return float((weights * np.abs(point)).sum()), weights * np.sign(point)
 
+    def _adapted(self, names: Names, is_component: bool) -> Self:
+        if not is_named(self.weight):
+            return self
+        names.check(self.weight, "the weight of an L1Norm")
+        parts = {k: _spread(w, names.shapes[k], repr(k)) for k, w in self.weight.items()}
+        return self._with(weight=names.join(parts, "weight", may_omit=True))
+
     def _weights(self, shape: tuple[int, ...]) -> Array:
-        if self.weight.size == math.prod(shape):
-            return self.weight.flatten()
-        try:
-            return np.broadcast_to(self.weight, shape).flatten()
-        except ValueError:
-            raise ValueError(
-                f"the weight of an L1Norm has shape {self.weight.shape}, but x has shape {shape}"
-            ) from None
+        if is_named(self.weight):
+            raise TypeError("the weight of an L1Norm goes by name, so x0 must be a mapping too")
+        return _spread(self.weight, shape, "x")
+
+
+def _spread(weight: Array, shape: tuple[int, ...], owner: str) -> Array:
+    if weight.size == math.prod(shape):
+        return weight.flatten()
+    try:
+        return np.broadcast_to(weight, shape).flatten()
+    except ValueError:
+        raise ValueError(
+            f"the weight of an L1Norm has shape {weight.shape}, but {owner} has shape {shape}"
+        ) from None
 
 
 def of_length(vector: Array, size: int) -> Array:
@@ -165,8 +195,8 @@ def of_length(vector: Array, size: int) -> Array:
     raise ValueError(f"the vector of a Composite changed its length from {size} to {vector.size}")
 
 
-def _read_weights(given: ArrayLike, name: str) -> Array:
-    weights = real_array(given, name)
+def _read_weights(given: Any, name: str) -> Array:
+    weights = real_array(untracked(given), name)
     if not (np.isfinite(weights) & (weights >= 0)).all():
         raise ValueError(f"{name} must be finite and not negative")
     return weights

@@ -9,7 +9,9 @@ from scipy.sparse import csr_array, issparse
 
 from genprox._arguments import check_callable, check_choice, signature, warn
 from genprox._core.evaluation import real_array, refuse_masked
+from genprox._problem.adapter import ByName, Columns
 from genprox._problem.autodiff import AUTODIFF
+from genprox._problem.names import Names, untracked
 from genprox._types import Array, Function
 
 DIFFERENCE_NAMES = ("2-point", "3-point", "cs")  # SciPy's names. All mean the one scheme here.
@@ -54,9 +56,10 @@ def read_limits(lower: Any, upper: Any, shape: tuple[int, ...], name: str) -> tu
     empty = (flat[0] > flat[1]) | (flat[0] == np.inf) | (flat[1] == -np.inf)
     if empty.any():
         i = int(empty.argmax())
+        owner = f"entry {i} of {name} has" if shape else f"{name} have"
         raise ValueError(
-            f"the feasible set is empty: entry {i} of {name} has the lower limit {flat[0][i]} "
-            f"and the upper limit {flat[1][i]}"
+            f"the feasible set is empty: {owner} the lower limit {flat[0][i]} and the upper limit "
+            f"{flat[1][i]}"
         )
     return flat[0], flat[1]
 
@@ -65,6 +68,27 @@ def _number(limit: Any, missing: float) -> Any:
     if isinstance(limit, np.ndarray) and limit.size == 1:
         limit = limit.item()
     return missing if limit is None else limit
+
+
+def flat_bounds(bounds: Mapping[Any, Any], names: Names | None) -> Bounds:
+    """Those by name. A name that is left out is free."""
+    if names is None:
+        raise TypeError("bounds go by name, so x0 must be a mapping too")
+    names.check(bounds, "bounds")
+    lower, upper = np.full(names.size, -np.inf), np.full(names.size, np.inf)
+    for name, given in bounds.items():
+        pair: Any = (given.lb, given.ub) if isinstance(given, Bounds) else given
+        if pair is None:
+            continue
+        if isinstance(pair, Mapping | str) or not bool(np.iterable(pair)) or len(pair) != 2:
+            raise ValueError(
+                f"the bounds of {name!r} must be one pair (low, high), of numbers, arrays or None, "
+                f"not {given!r:.80}. Equal limits fix it."
+            )
+        low, high = map(untracked, pair)
+        span, shape = names.spans[name], names.shapes[name]
+        lower[span], upper[span] = read_limits(low, high, shape, f"the bounds of {name!r}")
+    return Bounds(lower, upper)
 
 
 def read_bounds(bounds: Any, shape: tuple[int, ...]) -> tuple[Array, Array]:
@@ -94,12 +118,14 @@ def has_nonlinear(constraints: Iterable[Any]) -> bool:
     return any(not isinstance(given, LinearConstraint | Linear) for given in constraints)
 
 
-def read_constraints(constraints: Any, n: int) -> list[Linear | Nonlinear]:
-    items = listed(constraints)
-    return [_read_one(item, n, f"constraint {k}") for k, item in enumerate(items)] if items else []
+def read_constraints(
+    constraints: Any, n: int, names: Names | None = None
+) -> list[Linear | Nonlinear]:
+    items = enumerate(listed(constraints))
+    return [_read_one(item, n, f"constraint {k}", names) for k, item in items]
 
 
-def _read_one(given: Any, n: int, name: str) -> Linear | Nonlinear:
+def _read_one(given: Any, n: int, name: str, names: Names | None) -> Linear | Nonlinear:
     if isinstance(given, Linear | Nonlinear):
         return given
     if isinstance(given, LinearConstraint):
@@ -110,7 +136,9 @@ def _read_one(given: Any, n: int, name: str) -> Linear | Nonlinear:
                 f"keep_feasible of {name} is ignored: fun is also called where nonlinear "
                 "constraints do not hold. Only bounds and linear constraints are always kept."
             )
-        return _read_nonlinear(given.fun, given.jac, (), (given.lb, given.ub), name)._replace(
+        return _read_nonlinear(
+            given.fun, given.jac, (), (given.lb, given.ub), name, names
+        )._replace(
             relative_steps=_read_steps(given.finite_diff_rel_step, n, name),
             sparsity=given.finite_diff_jac_sparsity,
         )
@@ -123,12 +151,18 @@ def _read_one(given: Any, n: int, name: str) -> Linear | Nonlinear:
         check_choice(f"key of {name}", key, ["type", "fun", "jac", "args"])
     check_choice(f"type of {name}", kind := str(given.get("type")).lower(), ["eq", "ineq"])
     limits = 0.0, 0.0 if kind == "eq" else np.inf
-    return _read_nonlinear(given.get("fun"), given.get("jac"), given.get("args", ()), limits, name)
+    return _read_nonlinear(
+        given.get("fun"), given.get("jac"), given.get("args", ()), limits, name, names
+    )
 
 
-def _read_nonlinear(fun: Any, jac: Any, args: Any, limits: tuple[Any, Any], name: str) -> Nonlinear:
+def _read_nonlinear(
+    fun: Any, jac: Any, args: Any, limits: tuple[Any, Any], name: str, names: Names | None
+) -> Nonlinear:
     check_callable(f"the fun of {name}", fun)
     args = _read_arguments(fun, args)
+    if names is not None:
+        fun, jac = ByName(fun, names), Columns(jac, names, True) if callable(jac) else jac
     if isinstance(jac, str):
         check_choice(f"jac of {name}", jac, [*AUTODIFF, *DIFFERENCE_NAMES])
         if jac in AUTODIFF:

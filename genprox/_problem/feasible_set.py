@@ -14,6 +14,7 @@ from genprox._core.conic import SparseProjection
 from genprox._core.model import Polyhedron
 from genprox._problem.constraints import Linear, read_bounds, violation
 from genprox._problem.equilibration import equilibrate
+from genprox._problem.names import Names, entry
 from genprox._problem.projection import ascend, project
 from genprox._types import Array
 
@@ -34,9 +35,10 @@ class FeasibleSet:
         domain: tuple[float, float],
         shape: tuple[int, ...],
         clock: Clock,
+        names: Names | None = None,
     ) -> None:
         lower, upper = read_bounds(bounds, shape)
-        self.clock = clock
+        self.clock, self.names = clock, names
         self.domain, self.sizes = domain, [linear.lower.size for linear in constraints]
         self.lower, self.upper = np.maximum(lower, domain[0]), np.minimum(upper, domain[1])
         if (lower >= domain[1]).any() or (upper <= domain[0]).any():
@@ -95,8 +97,8 @@ class FeasibleSet:
         outside = (y <= self.domain[0]) | (y >= self.domain[1])
         if outside.any():
             raise ValueError(
-                f"x0 must lie inside the regularizer's domain {self.domain}, but its entry "
-                f"{outside.argmax()} is {x[outside.argmax()]}"
+                f"x0 must lie inside the regularizer's domain {self.domain}, but its "
+                f"{entry(int(outside.argmax()), self.names)} is {x[outside.argmax()]}"
             )
         return y
 

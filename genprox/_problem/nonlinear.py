@@ -7,19 +7,20 @@ import numpy as np
 
 from genprox._core.base import Clock, NotFinite
 from genprox._core.evaluation import Grade, real_array
-from genprox._problem.constraints import Linear, Nonlinear, read_limits, violation
+from genprox._problem.constraints import Nonlinear, read_limits, violation
 from genprox._problem.differences.learning import JacobianModel
 from genprox._problem.differences.scalar import FiniteDifferences
 from genprox._problem.differences.sparsity import (
-    OMISSION,
     check_sparsity,
+    describe_omission,
     make_pattern,
     read_sparsity,
 )
 from genprox._problem.differences.vector import VectorDifferences
-from genprox._problem.differences.workers import Budget, Sample, Sampler, Task, Workers
+from genprox._problem.differences.workers import Budget, Sample, Sampler, Task
 from genprox._problem.feasible_set import FeasibleSet
 from genprox._problem.jacobians import Matrix, read_jacobian, stacked
+from genprox._problem.problem import Problem
 from genprox._types import Array
 
 
@@ -31,17 +32,12 @@ class ConstraintVector:
     what a sparsity pattern has been found to lack.
     """
 
-    def __init__(
-        self,
-        constraints: list[Linear | Nonlinear],
-        start: Array,
-        region: FeasibleSet | None,
-        workers: Workers,
-    ) -> None:
+    def __init__(self, problem: Problem, start: Array, region: FeasibleSet | None) -> None:
+        constraints, self.workers, self.names = problem.constraints, problem.workers, problem.names
         self.constraints = {k: c for k, c in enumerate(constraints) if isinstance(c, Nonlinear)}
         self.objects, self.shape, self.region = len(constraints), start.shape, region
         self.spans: dict[int, slice] = {}
-        self.clock, self.workers, self.omission = Clock(), workers, ""
+        self.clock, self.omission = Clock(), ""
         limits, firsts, self.count = [np.zeros((2, 0))], [np.zeros(0)], 0
         for k, constraint in self.constraints.items():
             values = self.call(k, start.ravel())
@@ -145,7 +141,7 @@ class ConstraintVector:
     def _note_omission(self, k: int, row: int, column: int) -> None:
         """The run goes on, since the constraint may never bind."""
         name = f"finite_diff_jac_sparsity of constraint {k}"
-        self.omission = OMISSION.format(name, row, column)
+        self.omission = describe_omission(name, row, column, self.names)
 
 
 def _read_values(k: int, answer: Any) -> Array:

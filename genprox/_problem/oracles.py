@@ -13,6 +13,7 @@ from genprox._problem.differences.components import ComponentDifferences
 from genprox._problem.differences.scalar import FiniteDifferences
 from genprox._problem.differences.workers import Budget, Sample, Sampler, Task
 from genprox._problem.feasible_set import FeasibleSet
+from genprox._problem.names import Names
 from genprox._problem.parts import PARTS, Parts, has_parts
 from genprox._problem.problem import Problem
 from genprox._problem.rounds import answer_of, make_rounds
@@ -32,6 +33,7 @@ class Setting(NamedTuple):
     components: int
     layout: Layout | None = None
     inexact: int = 0  # How many components are.
+    names: Names | None = None
 
 
 def is_differenced(problem: Problem) -> bool:
@@ -48,7 +50,10 @@ def check_objective(problem: Problem) -> None:
     if jac in (None, True):
         return
     if isinstance(fun, Sum):
-        raise ValueError("a Sum's components return their own subgradients: leave jac out")
+        raise ValueError(
+            'leave jac out: a Composite takes its own, and only "torch" or "jax" can stand in for '
+            "the subgradients of a Sum's plain components"
+        )
     if isinstance(fun, Inexact):
         raise ValueError("an Inexact oracle returns its own subgradient: leave jac out")
     if has_parts(fun):

@@ -1,7 +1,7 @@
 """Evaluates an objective that has a `Composite` or an `L1Norm` in it."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import cached_property, partial
 from typing import Any
 
@@ -14,7 +14,7 @@ from genprox._core.evaluation import Grade, Masked, Oracle
 from genprox._problem.answers import Asking, Inexact, Requests, value_of
 from genprox._problem.composite import Composite, L1Norm, Linearization, of_length
 from genprox._problem.differences.learning import JacobianModel
-from genprox._problem.differences.sparsity import OMISSION, make_pattern
+from genprox._problem.differences.sparsity import describe_omission, make_pattern
 from genprox._problem.differences.vector import VectorDifferences
 from genprox._problem.differences.workers import Budget, Sample, Sampler
 from genprox._problem.feasible_set import FeasibleSet
@@ -61,17 +61,15 @@ class Parts:
 
     The composites that are `modelled` leave their answers in `linearized` instead. Those that are
     `differenced` share one `model`, each round of whose differences is a call of the `oracle`.
+    The vectors are `kept` of the last call, and of the `candidates` for the result's x.
     """
 
     oracle: Oracle
 
     def __init__(self, problem: Problem, region: FeasibleSet | None) -> None:
         self.fun, self.args, self.shape = problem.fun, problem.arguments, problem.start.shape
-        self.workers, self.region, self.components = (
-            problem.workers,
-            region,
-            components_of(self.fun),
-        )
+        self.workers, self.names, self.region = problem.workers, problem.names, region
+        self.components = components_of(self.fun)
         self.requests = Requests(self.components)
         self.composites = {k: c for k, c in enumerate(self.components) if isinstance(c, Composite)}
         self.norms = {k: c for k, c in enumerate(self.components) if isinstance(c, L1Norm)}
@@ -80,6 +78,8 @@ class Parts:
         self.modelled: list[int] = []
         self.linearized: dict[int, Linearization] = {}
         self.first: tuple[Array, list[Any]] | None = None
+        self.kept: list[tuple[Array, dict[int, Array]]] = []
+        self.candidates: Callable[[], list[Any]] = list
 
     def measure(self, x: Array) -> None:
         """Learn the vectors' lengths, by a round that then serves as the run's first call."""
@@ -93,6 +93,8 @@ class Parts:
         first, self.first = self.first, None
         answers = first[1] if first and np.array_equal(first[0], x) else self._round(x)
         self._check_lengths(answers)
+        if self.composites:
+            self._keep(x.flatten(), {k: answers[k].vector for k in self.composites})
         is_finite = all(np.isfinite(answers[k].vector).all() for k in self.composites)
         if self.differenced and is_finite and not self.modelled:
             self._differentiate(x, answers)
@@ -100,6 +102,27 @@ class Parts:
         for k in self.composites.keys() - self.linearized.keys():
             answers[k] = self.composites[k]._plain(answers[k], x.size)
         return answers
+
+    def vectors_at(self, x: Array, may_call: bool) -> dict[int, Array] | None:
+        for point, vectors in reversed(self.kept):
+            if np.array_equal(point, x):
+                return vectors
+        if not may_call:
+            return None
+        try:
+            (whole,) = self.sampler(list(self.composites))([x])
+        except Stop:
+            return None
+        return self.split(whole, list(self.composites))
+
+    def _keep(self, x: Array, vectors: dict[int, Array]) -> None:
+        kept = {
+            k: pair
+            for k, point in enumerate(self.candidates())
+            for pair in self.kept
+            if np.array_equal(pair[0], point)
+        }
+        self.kept = [*kept.values(), (x, vectors)]
 
     @cached_property
     def model(self) -> JacobianModel:
@@ -114,12 +137,12 @@ class Parts:
         differences = VectorDifferences(self.sampler(self.differenced), pattern, self.region)
         return JacobianModel(differences, pattern, self._refuse_pattern)
 
-    def split(self, whole: Any) -> dict[int, Any]:
-        """The model's rows, by composite."""
-        if len(self.differenced) == 1:
-            return {self.differenced[0]: whole}
-        ends = np.cumsum([self.lengths[k] for k in self.differenced])
-        pairs = zip(self.differenced, ends, strict=True)
+    def split(self, whole: Any, members: list[int] | None = None) -> dict[int, Any]:
+        """Rows by composite. They are the model's, unless other `members` are given."""
+        members = members or self.differenced
+        if len(members) == 1:
+            return {members[0]: whole}
+        pairs = zip(members, np.cumsum([self.lengths[k] for k in members]), strict=True)
         return {k: whole[end - self.lengths[k] : end] for k, end in pairs}
 
     def sampler(self, members: list[int]) -> Sample:
@@ -140,7 +163,7 @@ class Parts:
             self.model.exchange(store)
 
     def release(self) -> None:
-        for name in "fun", "args", "components", "composites", "_round":
+        for name in "fun", "args", "components", "composites", "_round", "kept", "candidates":
             vars(self).pop(name, None)
         if "model" in vars(self):
             self.model.release()
@@ -166,7 +189,7 @@ class Parts:
             if row < self.lengths[k]:
                 owner = f"component {k}" if isinstance(self.fun, Sum) else "the Composite"
                 name = f"jac_sparsity of {owner}"
-                raise Stop(Exit.WRONG_SUBGRADIENT, OMISSION.format(name, row, column))
+                raise Stop(Exit.WRONG_SUBGRADIENT, describe_omission(name, row, column, self.names))
             row -= self.lengths[k]
 
     def _checked(self, k: int, vector: Array) -> Array:

@@ -1,21 +1,25 @@
 """The arguments of `minimize` that state the problem, and its start."""
 
 import math
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from genprox._core.base import Clock, Stop
 from genprox._core.evaluation import first_not_finite, real_array
-from genprox._problem.constraints import Linear, Nonlinear
+from genprox._problem.adapter import Subgradient, adapted
+from genprox._problem.autodiff import AUTODIFF
+from genprox._problem.constraints import Linear, Nonlinear, flat_bounds, read_constraints
 from genprox._problem.differences.workers import Workers
 from genprox._problem.feasible_set import MOST_DENSE_ROWS, FeasibleSet
-from genprox._types import Array, Function, Jacobian
+from genprox._problem.names import Names, entry, is_named, untracked
+from genprox._problem.sums import Sum
+from genprox._types import Array, Function, Jacobian, Point
 
 
 class Problem(NamedTuple):
-    """The arguments of `minimize` that are not options of a solver."""
+    """The arguments of `minimize` that are not options of a solver. `pose` makes one."""
 
     fun: Function
     start: Array
@@ -25,6 +29,7 @@ class Problem(NamedTuple):
     bounds: Any
     constraints: list[Linear | Nonlinear]
     workers: Workers = Workers()
+    names: Names | None = None  # Only for messages and results: the rest acts on vectors.
 
     @property
     def arguments(self) -> tuple[Any, ...]:
@@ -35,18 +40,37 @@ class NoStart(Exception):
     """Time ran out while a start was projected. The arguments are that point and its violation."""
 
 
-def read_start(x0: ArrayLike) -> Array:
-    """A private, contiguous float64 copy with at least one axis."""
+def pose(
+    fun: Function,
+    x0: Point,
+    args: Any,
+    jac: Jacobian,
+    bounds: Any,
+    constraints: Any = (),
+) -> Problem:
+    start, names = read_start(x0)
+    if names is not None:
+        fun, jac = adapted(fun, names), Subgradient(jac, names) if callable(jac) else jac
+    if isinstance(bounds, Mapping):
+        bounds = flat_bounds(bounds, names)
+    is_automatic = isinstance(jac, str) and jac in AUTODIFF
+    if is_automatic and isinstance(fun, Sum) and fun._has_plain_component():
+        fun, jac = fun._differentiated(str(jac)), None
+    items = read_constraints(constraints, start.size, names)
+    return Problem(fun, start, args, jac, None, bounds, items, names=names)
+
+
+def read_start(x0: Point) -> tuple[Array, Names | None]:
+    """A private, contiguous float64 copy with at least one axis, and a mapping's names."""
     if x0 is None:
         raise TypeError("x0 must be real numbers, not None")
-    if hasattr(x0, "detach"):  # A tensor that tracks gradients refuses to become an array.
-        x0 = x0.detach()
-    start = np.ascontiguousarray(real_array(x0, "start x0"))
+    names, given = Names.read(x0, "x0") if is_named(x0) else (None, untracked(x0))
+    start = np.ascontiguousarray(real_array(given, "start x0"))
     if start.size == 0:
         raise ValueError("x0 is empty")
     if (where := first_not_finite(start.ravel())) is not None:
-        raise ValueError(f"x0 must be finite, but its entry {where} is {start.flat[where]}")
-    return start
+        raise ValueError(f"x0 must be finite, but its {entry(where, names)} is {start.flat[where]}")
+    return start, names
 
 
 def project_start(x: Array, region: FeasibleSet) -> Array:
@@ -83,7 +107,7 @@ def restrict(
             "The default method, without a regularizer or relaxation, takes any number."
         )
     shape = problem.start.shape
-    region = FeasibleSet(problem.bounds, linear, domain, shape, clock)
+    region = FeasibleSet(problem.bounds, linear, domain, shape, clock, problem.names)
     start = project_start(problem.start.ravel(), region).reshape(shape)
     region.moved_start = not np.array_equal(start, problem.start)
     return problem._replace(start=start), region

@@ -99,6 +99,10 @@ class Layout:
         has_terms = self.summed or self.pooled or self.constraints or self.norm is not None
         return not has_terms and self.scheme is Scheme.DUAL
 
+    def has_black_boxes(self) -> bool:
+        """Among the composites."""
+        return len(self.summed + self.pooled) < len(self.losses)
+
     def is_differenced(self) -> bool:
         return any(owner and owner.differenced for owner in (self.parts, self.constraints))
 
@@ -280,7 +284,7 @@ def lay_out(
     def attempt(x: Array) -> tuple[Problem, Layout]:
         start, constraints = x.reshape(shape), None
         if has_nonlinear(problem.constraints):
-            constraints = ConstraintVector(problem.constraints, start, region, problem.workers)
+            constraints = ConstraintVector(problem, start, region)
         if parts is not None and lengths is not None:
             if lengths.keys() != parts.composites.keys():
                 raise ValueError("warm_start does not match this run: its composites differ")

@@ -7,18 +7,20 @@ from functools import partial
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from genprox._arguments import check_callable
 from genprox._core.evaluation import SparseSubgradient, flat_subgradient, read_value, real_array
+from genprox._problem.adapter import Adaptable, adapted
 from genprox._problem.answers import Asking, highest, value_of
+from genprox._problem.autodiff import Traced
 from genprox._problem.differences.scalar import FiniteDifferences
 from genprox._problem.differences.workers import Task
+from genprox._problem.names import Names, is_named
 from genprox._problem.rounds import Round, blamed, make_rounds
-from genprox._types import Array, Function
+from genprox._types import Array, Function, Point
 
 
-class Sum:
+class Sum(Adaptable):
     """The sum of `components`, to be passed as `fun`.
 
     Each component maps (x, *args) to (value, subgradient) or (value, subgradient, primal), and the
@@ -39,8 +41,10 @@ class Sum:
         if executor is not None and not hasattr(executor, "submit"):
             raise TypeError(f"executor must be an Executor or a Dask Client, not {executor!r}")
 
-    def __call__(self, x: ArrayLike, *args: Any) -> tuple[float, Array]:
+    def __call__(self, x: Point, *args: Any) -> tuple[float, Any]:
         """The plain sum's value and subgradient, which is NaN where the value is not finite."""
+        if is_named(x):
+            return self._call_by_name(x, args)
         point = real_array(x, "point x")
         value, total = 0.0, np.zeros(point.size)
         for k, answer in enumerate(self._rounds(args)(point)):
@@ -62,6 +66,25 @@ class Sum:
         twin = object.__new__(type(self))
         vars(twin).update(vars(self))
         return twin
+
+    def _adapted(self, names: Names, is_component: bool) -> Self:
+        return self._with(components=tuple(adapted(c, names, True) for c in self.components))
+
+    def _differentiated(self, library: str) -> Self:
+        """With the subgradients of its plain components from PyTorch or JAX."""
+
+        def wrapped(component: Function) -> Function:
+            if isinstance(component, Sum):
+                return component._differentiated(library)
+            return component if isinstance(component, Adaptable) else Traced(library, component)
+
+        return self._with(components=tuple(map(wrapped, self.components)))
+
+    def _has_plain_component(self) -> bool:
+        return any(
+            c._has_plain_component() if isinstance(c, Sum) else not isinstance(c, Adaptable)
+            for c in self.components
+        )
 
     def _rounds(self, args: tuple[Any, ...], ask: Asking | None = None) -> Round:
         return make_rounds(dict(enumerate(self.components)), self.executor, args, ask)

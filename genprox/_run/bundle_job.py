@@ -40,7 +40,7 @@ class BundleJob(Job):
         seed: Contents | None,
         checkpoint: str | PathLike[str] | None,
     ) -> None:
-        super().__init__(setting.start.shape, setting.oracle)
+        super().__init__(setting.start.shape, setting.names, setting.oracle, setting.region)
         self.setting, self.make_run, self.describe = setting, make_run, describe
         self.run = make_run(self.monitor)
         self.seed, self.warm_start = seed, None
@@ -69,8 +69,11 @@ class BundleJob(Job):
         centre = self.run.method.bundle.centre
         return Iterate(np.array(centre.point), centre.value, {})
 
+    def candidates(self) -> list[Any]:
+        return [self.oracle.best.point, self.run.method.bundle.centre.point]
+
     def _constraint_fields(self, x: Array, proof: Certificate) -> dict[str, Any]:
-        region = self.setting.region
+        region = self.region
         if region is None:
             return {}
         multipliers = np.array(proof.multipliers if sum(region.sizes) else [])
@@ -109,7 +112,7 @@ class BundleJob(Job):
         return self.run.conclude(status)
 
     def _solve(self) -> Status:
-        start_inside(self.run.start, self.setting.start.reshape(-1), self.setting.region)
+        start_inside(self.run.start, self.setting.start.reshape(-1), self.region)
         if self.seed is None:
             return Status(self.run.solve())
         hand_down(self.seed, self.run)

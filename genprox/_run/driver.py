@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 
 from genprox._core.base import StepKind, Stop
+from genprox._problem.names import in_form
 from genprox._problem.oracles import UNLIMITED
 from genprox._run.callback import adapt_callback
 from genprox._run.job import Job
@@ -47,7 +48,12 @@ def _result(job: Job, status: Status, reason: str | None = None) -> Result:
     outcome = job.conclude(status)
     if reason is not None:
         outcome = outcome._replace(status=status, message=reason)
-    return report(outcome, job.shape, _iterations(job), job.oracle.calls)
+    if job.parts is not None:
+        outcome.fields["residuals"] = job.residuals(outcome.x, status is not Status.INTERRUPTED)
+    result = report(outcome, job.shape, job.names, _iterations(job), job.oracle.calls)
+    if job.parts is not None and job.region is not None:
+        vars(result.certificate)["_bounds"] = job.region.as_bounds()
+    return result
 
 
 def _iterations(job: Job) -> int:
@@ -60,6 +66,6 @@ def _callback_observer(job: Job, callback: Function) -> Callable[[int], None]:
     def observe(kind: int) -> None:
         x, value, fields = job.iterate()
         counts = {"nit": _iterations(job), "nfev": job.oracle.calls}
-        show(make_result(x=x.reshape(job.shape), fun=value, **counts, **fields))
+        show(make_result(x=in_form(x, job.shape, job.names), fun=value, **counts, **fields))
 
     return observe

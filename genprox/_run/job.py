@@ -6,6 +6,10 @@ from typing import Any, NamedTuple
 
 from genprox._core.base import Monitor, StepKind
 from genprox._core.evaluation import Oracle
+from genprox._problem.feasible_set import FeasibleSet
+from genprox._problem.names import Names, Shape
+from genprox._problem.parts import Parts
+from genprox._problem.sums import Sum
 from genprox._run.progress import Row
 from genprox._run.result import Outcome, Status
 from genprox._types import Array
@@ -28,8 +32,14 @@ class Job(ABC):
 
     observers: Sequence[Callable[[int], None]] = ()
 
-    def __init__(self, shape: tuple[int, ...], oracle: Oracle) -> None:
-        self.shape, self.oracle, self.monitor = shape, oracle, Monitor()
+    def __init__(
+        self, shape: Shape, names: Names | None, oracle: Oracle, region: FeasibleSet | None
+    ) -> None:
+        self.shape, self.names, self.oracle, self.region = shape, names, oracle, region
+        self.monitor = Monitor()
+        self.parts = oracle.fun if isinstance(oracle.fun, Parts) and oracle.fun.composites else None
+        if self.parts is not None:
+            self.parts.candidates = self.candidates
 
     @abstractmethod
     def solve(self) -> Status:
@@ -45,6 +55,21 @@ class Job(ABC):
     @abstractmethod
     def conclude(self, status: Status) -> Outcome:
         """What to hand back. This follows an exception too, once f has been finite somewhere."""
+
+    def candidates(self) -> list[Any]:
+        """The points that the run would hand back if it ended now."""
+        return [self.oracle.best.point]
+
+    def residuals(self, x: Array, may_call: bool) -> Any:
+        """For an objective with composites. A call is the last resort, and counts like any."""
+        assert self.parts is not None
+        vectors = self._vectors(x, may_call)
+        if vectors is None or not isinstance(self.parts.fun, Sum):
+            return None if vectors is None else vectors[0]
+        return [vectors.get(k) for k in range(len(self.parts.components))]
+
+    def _vectors(self, x: Array, may_call: bool) -> dict[int, Array] | None:
+        return self.parts.vectors_at(x, may_call) if self.parts else None
 
     def aim_at(self, target: float) -> None:
         """End the run at the first feasible point with such a value."""

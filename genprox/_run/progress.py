@@ -1,9 +1,10 @@
-"""The options `history` and `disp`."""
+"""The options `history` and `disp`, and a sign of life from other long work."""
 
 import math
 import sys
 import time
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 
@@ -11,6 +12,8 @@ from genprox._core.base import StepKind
 from genprox._types import Result
 
 LOG_SECONDS = 30
+QUIET_SECONDS = 2
+T = TypeVar("T")
 STEP_NAMES = {
     StepKind.SERIOUS: "descent",
     StepKind.NULL_STEP: "null",
@@ -38,7 +41,8 @@ class Progress:
         self.rows: list[Row] | None = [] if history else None
         self.disp, self.count = disp, 0
         self.next_count, self.next_time = 1, math.inf
-        self.bar = _live_line() if disp else None
+        line = "genprox: iteration {n} [{elapsed}]{postfix}"
+        self.bar = _live_line(sys.stdout, bar_format=line) if disp else None
 
     def add(self, row: Row) -> None:
         self.count += 1
@@ -78,12 +82,41 @@ class Progress:
         self.next_time = time.monotonic() + LOG_SECONDS
 
 
-def _live_line() -> Any:
+class Meter:
+    """Counts work on the standard error stream, once it has kept the user waiting."""
+
+    def __init__(self, what: str, total: int | None = None) -> None:
+        self.what, self.total, self.done = what, total, 0
+        self.due = time.monotonic() + QUIET_SECONDS
+        self.bar = _live_line(
+            sys.stderr, desc=f"genprox: {what}", total=total, delay=QUIET_SECONDS, leave=False
+        )
+
+    def count(self, items: Iterable[T]) -> Iterator[T]:
+        for item in items:
+            self.done += 1
+            if self.bar is not None:
+                self.bar.update()
+            elif time.monotonic() >= self.due:
+                share = f"{self.done} of {self.total}" if self.total else self.done
+                print(f"genprox: {share} {self.what}", file=sys.stderr, flush=True)
+                self.due = time.monotonic() + LOG_SECONDS
+            yield item
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self.bar is not None:
+            self.bar.close()
+
+
+def _live_line(stream: Any, **looks: Any) -> Any:
     """A tqdm counter if a person is watching and tqdm is installed."""
-    if not ("ipykernel" in sys.modules or (sys.stdout is not None and sys.stdout.isatty())):
+    if not ("ipykernel" in sys.modules or (stream is not None and stream.isatty())):
         return None
     try:
         from tqdm import tqdm
     except ImportError:
         return None
-    return tqdm(file=sys.stdout, bar_format="genprox: iteration {n} [{elapsed}]{postfix}")
+    return tqdm(file=stream, **looks)

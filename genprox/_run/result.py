@@ -7,8 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from genprox._arguments import abridged
 from genprox._core.base import Exit
 from genprox._core.termination import Bound
+from genprox._problem.names import Names, Shape, in_form
 from genprox._types import Array, Result
 
 
@@ -89,10 +91,11 @@ class Certificate:
     each variable as far off as its size, or as it has moved. It is inf if nothing was proved.
     """
 
-    subgradient: Array
+    subgradient: Any
     error: float
     radius: float
     gap: float = math.inf  # Which is what a pickle from before this field gets.
+    _bounds = None  # No field. A fit keeps those of its run here, for `uncertainty`.
 
 
 def bound_of(result: Result) -> Bound:
@@ -113,23 +116,23 @@ class Outcome(NamedTuple):
     fields: dict[str, Any]
 
 
-def report(outcome: Outcome, shape: tuple[int, ...], nit: int, nfev: int) -> Result:
+def report(outcome: Outcome, shape: Shape, names: Names | None, nit: int, nfev: int) -> Result:
     status, message, x, value, bound, gap, fields = outcome
     subgradient, error, radius = bound.restated(x, value)
     return make_result(
-        x=x.reshape(shape),
+        x=in_form(x, shape, names),
         fun=value,
         success=status is Status.CONVERGED,
         status=status,
         message=message,
         nit=nit,
         nfev=nfev,
-        certificate=Certificate(subgradient.reshape(shape), error, radius, gap),
+        certificate=Certificate(in_form(subgradient, shape, names), error, radius, gap),
         **fields,
     )
 
 
-def unstarted(shape: tuple[int, ...], x: Array, violation: float) -> Result:
+def unstarted(shape: Shape, names: Names | None, x: Array, violation: float) -> Result:
     message = (
         "Reached the time limit before a point was found that meets the bounds and linear "
         "constraints. Raise maxtime, or give a feasible x0."
@@ -137,10 +140,25 @@ def unstarted(shape: tuple[int, ...], x: Array, violation: float) -> Result:
     fields = {"maxcv": violation, "state": None}
     nothing = Bound(x, 0.0, np.zeros(x.size), math.inf, 0.0)
     outcome = Outcome(Status.MAX_TIME, message, x, math.inf, nothing, math.inf, fields)
-    return report(outcome, shape, 0, 0)
+    return report(outcome, shape, names, 0, 0)
+
+
+class _NamedResult(Result):
+    """SciPy would print x as a result of its own: reordered, and without names such as "slack"."""
+
+    def __repr__(self) -> str:
+        width = max(len(str(name)) for name in self["x"])
+        with np.printoptions(precision=4, threshold=12, edgeitems=2):
+            lines = [
+                f"{name!s:>{width}}: {value}".replace("\n", "\n" + " " * (width + 2))
+                for name, value in self["x"].items()
+            ]
+        shown = Result()
+        shown.update(self, x="\n".join(abridged(lines)))
+        return repr(shown)
 
 
 def make_result(**fields: object) -> Result:
-    result = Result()
+    result = _NamedResult() if isinstance(fields["x"], dict) else Result()
     result.update(fields)
     return result

@@ -11,7 +11,7 @@ import numpy as np
 from genprox._core.base import StepKind
 from genprox._core.evaluation import Reading
 from genprox._core.termination import Certificate
-from genprox._problem.structure import Scheme
+from genprox._problem.structure import COMPOSITE, Scheme
 from genprox._run.bundle_job import BundleJob
 from genprox._run.causes import find_cause
 from genprox._run.job import Iterate
@@ -50,7 +50,7 @@ class StructuredJob(BundleJob):
             x = np.array(reading.point)
             sizes = abs(reading.jacobian.matrix) @ np.abs(x)
             sizes = np.delete(sizes, slice(terms.first_constraint, terms.separate))
-            self.cause = find_cause(layout.parts, x, sizes, self.setting.region)
+            self.cause = find_cause(layout.parts, x, sizes, self.region)
         return status
 
     def iterate(self) -> Iterate:
@@ -82,6 +82,13 @@ class StructuredJob(BundleJob):
         if layout.is_differenced():
             return outcome._replace(status=Status.NO_PROGRESS, message=INACCURATE)
         return outcome._replace(message=outcome.message + " Or a Jacobian is wrong.")
+
+    def _vectors(self, x: Array, may_call: bool) -> dict[int, Array] | None:
+        layout, reading = self.setting.layout, self.reported
+        if reading is None or layout is None or layout.has_black_boxes():
+            return super()._vectors(x, may_call)
+        rows = {k: layout.rows[COMPOSITE, k] for k in layout.summed + layout.pooled}
+        return {k: np.array(reading.storage[span]) for k, span in rows.items()}
 
     def _centre(self) -> Reading:
         return self.run.method.centre.reading

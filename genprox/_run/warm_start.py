@@ -22,7 +22,7 @@ class WarmStart:
     def __init__(self, state: State, run: Run, setting: Setting, tol: float) -> None:
         restore(run, state._contents)
         self.run, self.oracle, self.tol = run, setting.oracle, max(tol, 1e-12)
-        self.centre, self.value = state.x.ravel(), state.fun
+        self.centre, self.value = state._point(), state.fun
         self.unit = min(state._contents.numbers["start/variation"], 1)
         self.vector = state._contents.arrays.get("terms/vector", np.zeros(0))
         self.best, self.best_value = np.array(self.oracle.best.point), self.oracle.best.value

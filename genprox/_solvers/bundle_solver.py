@@ -98,9 +98,13 @@ class BundleSolver(Solver):
         needs_pins = is_structured and has_norm(problem.fun)
         given, layout, seed = self.warm_start, None, None
         state = given if given is None or isinstance(given, State) else State.load(given)
+        if state is not None:
+            runs.check_names(state._contents, problem.names)
         if state is not None and seeds.purpose_of(state._contents) is not None:
             runs.check_match(state._contents, {"shape": list(problem.start.shape)})
-            problem = problem._replace(start=read_start(state.x))
+            problem = problem._replace(
+                start=read_start(state._point())[0].reshape(problem.start.shape)
+            )
             seed, state = state._contents, None
         domain, clock = regularizers.get(self.regularizer).domain, Clock(self.maxtime)
         problem, region = restrict(problem, domain, clock, needs_pins, uses_structure)
@@ -109,7 +113,7 @@ class BundleSolver(Solver):
             lengths = None if state is None else runs.residual_lengths(state._contents)
             scheme = None if state is None else runs.scheme(state._contents)
             problem, layout = lay_out(problem, region, lengths, scheme, self._prefers_bundle())
-            if len(layout.summed + layout.pooled) < len(layout.losses):
+            if layout.has_black_boxes():
                 warn_of_lost_structure(
                     problem.fun, "warm_start continues a run that did without it, unlike state.x"
                 )
@@ -158,7 +162,8 @@ class BundleSolver(Solver):
         oracle = make_oracle(problem, region, self.maxfev, clock, groups, layout)
         if known is not None:
             known.attach(oracle, self.tol)
-        setting = Setting(problem.start, oracle, region, count, layout, count_inexact(problem.fun))
+        inexact = count_inexact(problem.fun)
+        setting = Setting(problem.start, oracle, region, count, layout, inexact, problem.names)
         dense_after = math.inf if metric == "limited" else sizes.dense_after(n, is_dual)
         return Assembly(setting, plan, cuts, dense_after, kernel, self)
 
@@ -187,12 +192,13 @@ class BundleSolver(Solver):
         }
 
     def _describe(self, assembly: Assembly) -> dict[str, Any]:
-        start, oracle, region, count, layout, _ = assembly.setting
+        start, oracle, region, count, layout, inexact, names = assembly.setting
         differenced = isinstance(oracle.differences, FiniteDifferences)
         lengths = layout.parts.lengths if layout and layout.parts else {}
         return self._identity(start.shape, assembly.kernel, count, differenced, region) | {
             "structure": layout.fingerprint if layout and oracle.merit else None,
-            "inexact": assembly.setting.inexact or None,
+            "inexact": inexact or None,
+            "names": names and names.stored(),
             "scheme": str(layout.scheme if layout else Scheme.DUAL),
             "residuals": [list(pair) for pair in lengths.items()],
             "metric": "dense" if assembly.sizes.dense else "limited",

@@ -2,9 +2,9 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from genprox._arguments import check_between, check_callable, check_choice
 from genprox._core import method
@@ -12,6 +12,7 @@ from genprox._core.evaluation import real_array
 from genprox._core.method import LineSearch, Method
 from genprox._core.model import Kernel
 from genprox._problem import regularizers
+from genprox._problem.names import is_named
 from genprox._solvers.assembly import Assembly
 from genprox._solvers.bundle_solver import BundleSolver
 from genprox._solvers.sizes import LARGEST_DENSE, default_groups
@@ -129,7 +130,7 @@ class ProximalPoint(BundleSolver):
     method finds it.
     """
 
-    prox: Callable[[Array, float], ArrayLike] | None = None
+    prox: Callable[[Any, float], Any] | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -144,8 +145,13 @@ class ProximalPoint(BundleSolver):
         if prox is None:
             return method.ProximalPoint(*assembly.parts(learning=True), assembly.dense_after)
 
+        names = assembly.setting.names
+
         def flat_prox(x: Array, weight: float) -> Array:
-            y = real_array(prox(x.reshape(shape), weight), "point from prox")
+            y = prox(x.reshape(shape) if names is None else names.split(x), weight)
+            if names is not None and is_named(y):
+                y = names.join(y, "point from prox")
+            y = real_array(y, "point from prox")
             if y.size != x.size or not np.isfinite(y).all():
                 raise ValueError(f"prox must return a finite array of shape {shape}, not {y!r}")
             return y.ravel() if region is None else region.nearest(y.ravel())

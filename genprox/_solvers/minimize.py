@@ -3,8 +3,6 @@
 from collections.abc import Mapping
 from typing import Any
 
-from numpy.typing import ArrayLike
-
 from genprox._arguments import unknown_name
 from genprox._problem.constraints import has_nonlinear, listed
 from genprox._problem.regularizers import Regularizer
@@ -18,7 +16,7 @@ from genprox._solvers.methods import (
 from genprox._solvers.multipliers.method import MultiplierMethod
 from genprox._solvers.options import merge_settings
 from genprox._solvers.solver import Solver
-from genprox._types import Function, Jacobian, Result
+from genprox._types import Function, Jacobian, Point, Result
 
 METHODS: dict[str, Solver] = {
     "variable-metric": VariableMetricBundle(),
@@ -31,7 +29,7 @@ METHODS: dict[str, Solver] = {
 
 def minimize(
     fun: Function,
-    x0: ArrayLike,
+    x0: Point,
     args: Any = (),
     method: str | Solver | None = None,
     jac: Jacobian = None,

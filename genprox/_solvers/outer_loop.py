@@ -50,9 +50,9 @@ class OuterLoop(Job):
     def __init__(self, options: Options, problem: Problem) -> None:
         clock = Clock(options.maxtime)
         warn_of_lost_structure(problem.fun, "only the default method can use it")
-        problem, self.region = restrict(problem, (-math.inf, math.inf), clock)
-        oracle = make_oracle(problem, self.region, options.maxfev, clock)
-        super().__init__(problem.start.shape, oracle)
+        problem, region = restrict(problem, (-math.inf, math.inf), clock)
+        oracle = make_oracle(problem, region, options.maxfev, clock)
+        super().__init__(problem.start.shape, problem.names, oracle, region)
         self.options, self.relaxation = options, Relaxation(options.relaxation)
         self.linear = [item for item in problem.constraints if isinstance(item, Linear)]
         self.x, self.value = problem.start.flatten(), math.inf

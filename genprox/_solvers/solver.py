@@ -9,16 +9,13 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from genprox._problem import regularizers
-from genprox._problem.answers import Inexact
-from genprox._problem.composite import Composite, L1Norm
-from genprox._problem.constraints import read_constraints
+from genprox._problem.adapter import Adaptable
 from genprox._problem.differences.workers import Workers, check_workers
-from genprox._problem.problem import NoStart, Problem, read_start
+from genprox._problem.problem import NoStart, Problem, pose
 from genprox._problem.regularizers import Regularizer
-from genprox._problem.sums import Sum
 from genprox._run.result import unstarted
 from genprox._solvers.options import Options, merge_settings
-from genprox._types import Function, Jacobian, Result
+from genprox._types import Function, Jacobian, Point, Result
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -34,7 +31,7 @@ class Solver(Options, ABC):
     def minimize(
         self,
         fun: Function,
-        x0: ArrayLike,
+        x0: Point,
         args: Any = (),
         jac: Jacobian = None,
         *,
@@ -49,13 +46,11 @@ class Solver(Options, ABC):
         solver = self
         if regularizer is not None or tol is not None or options is not None:
             solver = dataclasses.replace(self, **merge_settings(regularizer, tol, options))
-        start = read_start(x0)
-        items = read_constraints(constraints, start.size)
-        workers = Workers(solver.workers)
+        problem, workers = pose(fun, x0, args, jac, bounds, constraints), Workers(solver.workers)
         try:
-            return solver._solve(Problem(fun, start, args, jac, callback, bounds, items, workers))
+            return solver._solve(problem._replace(callback=callback, workers=workers))
         except NoStart as late:
-            return unstarted(start.shape, *late.args)
+            return unstarted(problem.start.shape, problem.names, *late.args)
         finally:
             workers.close()
 
@@ -75,11 +70,7 @@ class Solver(Options, ABC):
         """The custom-method protocol of `scipy.optimize.minimize`. Hessians are not used."""
         if type(fun).__name__ == "MemoizeJac":  # SciPy's cache would hide a Sum or a primal.
             fun, jac = vars(fun)["fun"], True
-        elif (
-            jac is None
-            and "torch" in sys.modules
-            and not isinstance(fun, Sum | Composite | L1Norm | Inexact)
-        ):
+        elif jac is None and "torch" in sys.modules and not isinstance(fun, Adaptable):
             fun = _explaining_lost_jac(fun)
         return self.minimize(
             fun,

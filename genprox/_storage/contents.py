@@ -13,6 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
+from genprox._problem.names import Names
+
 EXACT = "exact/"
 # Raise this with any change to the keys under "exact/" or to their meaning. Files of another
 # revision then resume without that part, so such a change needs no migration.
@@ -47,7 +49,18 @@ class Contents(NamedTuple):
             for pair in primals
         ):
             raise damaged("layout of the primals")
+        if (names := self.problem.get("names")) is not None and not _are_names(names, point.size):
+            raise damaged("list of names")
         return self
+
+
+def _are_names(names: Any, n: int) -> bool:
+    try:
+        restored: Any = Names.restored(names)
+        is_same = restored.stored() == names and all(_is_shape(shape) for _, shape in names)
+    except (TypeError, ValueError):
+        return False
+    return bool(is_same and restored.size == n)
 
 
 def _is_shape(shape: object) -> TypeGuard[list[int]]:

@@ -1,10 +1,12 @@
 """Copies a compiled run to a state, and a state to a new run."""
 
 import math
+from itertools import zip_longest
 from typing import Any, NamedTuple
 
 from genprox._core.evaluation import Oracle
 from genprox._core.termination import Run
+from genprox._problem.names import Names
 from genprox._problem.structure import Scheme
 from genprox._storage.contents import Contents, Reader, Writer, damaged
 
@@ -44,6 +46,21 @@ def check_match(contents: Contents, problem: dict[str, Any]) -> None:
             raise ValueError(
                 f"warm_start does not match this run: its {LABELS.get(key, key)} is {saved!r}, "
                 f"not {value!r}"
+            )
+
+
+def check_names(contents: Contents, names: Names | None) -> None:
+    """A flat run and a named one may continue each other."""
+    saved = contents.problem.get("names")
+    for theirs, ours in zip_longest(saved, names.stored()) if saved and names else ():
+        if theirs != ours:
+            there, here = (
+                f"{pair[0]!r} of shape {tuple(pair[1])}" if pair else "nothing"
+                for pair in (theirs, ours)
+            )
+            raise ValueError(
+                f"warm_start does not match this run: it has {there} where x0 has {here}. "
+                "state.x has its names in their order."
             )
 
 

@@ -8,6 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from genprox._problem.names import Names, in_form
 from genprox._storage import archive, seeds, version_1
 from genprox._storage.contents import Contents, Reader
 from genprox._storage.files import replacing
@@ -30,10 +31,13 @@ class State:
         return contents
 
     @property
-    def x(self) -> Array:
-        """The centre from which the run would go on."""
-        point = self._contents.arrays["centre/point"]
-        return np.array(point).reshape(self._contents.problem["shape"])
+    def x(self) -> Any:
+        """The centre from which the run would go on, in the form of x0."""
+        shape, names = self._contents.problem["shape"], self._contents.problem.get("names")
+        return in_form(self._point(), shape, Names.restored(names))
+
+    def _point(self) -> Array:
+        return np.array(self._contents.arrays["centre/point"])
 
     @property
     def fun(self) -> float:

@@ -5,17 +5,17 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from genprox._core.base import Stop
 from genprox._core.termination import Bound
 from genprox._core.tuning import tuning
 from genprox._problem.constraints import has_nonlinear, read_constraints
+from genprox._problem.names import Names
 from genprox._problem.problem import NoStart, Problem, read_start
 from genprox._run.result import ORACLE_STOPS, Outcome, Status, bound_of, unstarted
 from genprox._solvers.options import Options, merge_settings
 from genprox._solvers.outer_loop import OuterLoop
-from genprox._types import Array, Function, Relaxation, Result
+from genprox._types import Array, Function, Point, Relaxation, Result
 from genprox.em._model import Collapse, Model
 from genprox.em._step import Pass, Stepper
 
@@ -28,7 +28,7 @@ ROUNDING = 1e-14
 
 def fit(
     model: Model,
-    x0: ArrayLike,
+    x0: Point,
     relaxation: Relaxation = "auto",
     *,
     tol: float | None = None,
@@ -47,21 +47,21 @@ def fit(
         raise TypeError("model must have the methods expect, maximize and surrogate")
     settings = merge_settings(None, tol, options)
     chosen = Options(**{"relaxation": relaxation, **more_options, **settings})
-    start = read_start(x0)
+    start, names = read_start(x0)
     try:
-        return chosen._drive(KullbackLoop(chosen, model, start), callback)
+        return chosen._drive(KullbackLoop(chosen, model, start, names), callback)
     except NoStart as late:
-        return unstarted(start.shape, *late.args)
+        return unstarted(start.shape, names, *late.args)
 
 
 class KullbackLoop(OuterLoop):
-    def __init__(self, options: Options, model: Model, start: Array) -> None:
+    def __init__(self, options: Options, model: Model, start: Array, names: Names | None) -> None:
         flat = start.ravel()
         bounds, given = model.feasible_set(flat) if hasattr(model, "feasible_set") else (None, ())
         self.model, constraints = model, read_constraints(given, flat.size)
         if has_nonlinear(constraints):
             raise ValueError("a model's feasible_set may hold bounds and linear constraints only")
-        problem = Problem(self._expect, flat, (), True, None, bounds, constraints)
+        problem = Problem(self._expect, flat, (), True, None, bounds, constraints, names=names)
         super().__init__(options, problem)
         self.shape = start.shape
         self.stepper = Stepper(model, self._evaluate, self.region)

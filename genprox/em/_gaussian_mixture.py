@@ -5,7 +5,8 @@ from numpy.typing import ArrayLike
 from scipy.optimize import Bounds, LinearConstraint
 
 from genprox._core.evaluation import real_array
-from genprox._types import Array
+from genprox._problem.names import Names, is_named
+from genprox._types import Array, Point
 from genprox.em._model import Collapse, check_occupied, mix, mixture_set, read_data, weight_terms
 
 # A variance this small beside the data's own is lost in the rounding of the second moments.
@@ -39,9 +40,10 @@ class GaussianMixture:
         triangles = np.reshape(covariances, (k, d, d))[:, *self._triangle]
         return np.concatenate([np.ravel(weights), np.ravel(means), triangles.ravel()], dtype=float)
 
-    def unpack(self, x: ArrayLike) -> tuple[Array, Array, Array]:
+    def unpack(self, x: Point) -> tuple[Array, Array, Array]:
         """The weights, means and covariances, of shapes (k,), (k, d) and (k, d, d)."""
-        x, d = real_array(x, "point x"), self.dimension
+        x = Names.read(x, "x")[1] if is_named(x) else real_array(x, "point x")
+        d = self.dimension
         each = 1 + d + self._triangle[0].size
         k, extra = divmod(x.size, each)
         if extra or not k:

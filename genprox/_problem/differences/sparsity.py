@@ -7,12 +7,17 @@ from scipy.sparse import csc_array, csr_array, issparse
 
 from genprox._core.evaluation import real_array
 from genprox._problem.jacobians import Matrix
+from genprox._problem.names import Names
 from genprox._types import Array, Mask
 
-OMISSION = (
-    "The sparsity pattern is wrong: the {} has a 0 in row {} and column {}, but that entry of the "
-    "vector changes with that variable. Mark each entry that can be other than 0 anywhere."
-)
+
+def describe_omission(owner: str, row: int, column: int, names: Names | None) -> str:
+    variable = "that variable" if names is None else names.label(column)
+    return (
+        f"The sparsity pattern is wrong: the {owner} has a 0 in row {row} and column {column}, but "
+        f"that entry of the vector changes with {variable}. Mark each entry that can be other than "
+        "0 anywhere."
+    )
 
 
 def read_sparsity(given: Any, name: str) -> csc_array:

@@ -32,12 +32,7 @@ class MultiplierLoop(OuterLoop):
     def __init__(self, options: Options, problem: Problem, penalty: Penalty) -> None:
         super().__init__(options, problem)
         self.x, vector = start_inside(
-            lambda x: (
-                x,
-                ConstraintVector(
-                    problem.constraints, x.reshape(self.shape), self.region, problem.workers
-                ),
-            ),
+            lambda x: (x, ConstraintVector(problem, x.reshape(self.shape), self.region)),
             self.x,
             self.region,
         )
@@ -96,6 +91,9 @@ class MultiplierLoop(OuterLoop):
 
     def iterate(self) -> Iterate:
         return Iterate(self.x.copy(), self.value, self._fields(self.point))
+
+    def candidates(self) -> list[Any]:
+        return [point.x for point in (self.point, self.program.best) if point is not None]
 
     def conclude(self, status: Status) -> Outcome:
         point = self.point if status in VERDICTS else self.program.best

@@ -1,0 +1,81 @@
+"""The covariance of a linear fit's solution: by formula for squares, and else by a bootstrap."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from genprox._core.conic import Refits
+from genprox._core.tuning import tuning
+from genprox._inference.linear_fit import LinearFit
+from genprox._inference.rank import Rank, find_rank
+from genprox._run.progress import Meter
+from genprox._types import Array
+
+WHOLE = 1 - 1e-8  # A leverage that is 1 to rounding.
+
+
+class Slopes(NamedTuple):
+    """A row's loss is the largest u r − ½ compliance u² for u from `low` to `high`."""
+
+    low: float
+    high: float
+    compliance: float
+
+
+SQUARES = Slopes(-math.inf, math.inf, 1)
+
+
+class Spread(NamedTuple):
+    """`freedom` is the number of residuals less that of the parameters that act on them."""
+
+    covariance: Array
+    freedom: int
+
+
+def estimate(fit: LinearFit, slopes: Slopes, rng: np.random.Generator) -> Spread:
+    residuals, jacobian, errors = fit
+    rank = find_rank(jacobian, errors)
+    if slopes != SQUARES:
+        # A row that has a parameter to itself is met exactly, and so hides its own noise.
+        kept = (np.linalg.qr(jacobian[:, rank.basis])[0] ** 2).sum(axis=1) < WHOLE
+        if not kept.all():
+            residuals, jacobian = residuals[kept], jacobian[kept]
+            rank = find_rank(jacobian, errors)
+    freedom = residuals.size - rank.basis.size
+    if freedom == 0 or not rank.determined.any():
+        return Spread(np.full((errors.size, errors.size), math.inf), freedom)
+    columns = jacobian[:, rank.basis]
+    if slopes == SQUARES:
+        root = _inverse(np.linalg.qr(columns)[1]) * np.linalg.norm(residuals)
+        return Spread(_placed(root @ root.T / freedom, rank), freedom)
+    moves = _bootstrap(residuals, columns, slopes, rng)
+    return Spread(_placed(np.cov(moves.T) * residuals.size / freedom, rank), freedom)
+
+
+def _bootstrap(residuals: Array, columns: Array, slopes: Slopes, rng: np.random.Generator) -> Array:
+    """Refits with an exponential weight on each row's loss, as in Jin, Ying and Wei (2001). Unlike
+    a resampling, that loses no row, so no refit lacks the data for a parameter."""
+    m, n = columns.shape
+    if not residuals.any():
+        return np.zeros((2, n))
+    back = np.eye(n)
+    if np.count_nonzero(columns) > tuning.sparse_share * columns.size:
+        columns, triangle = np.linalg.qr(columns)  # However collinear they were.
+        back = _inverse(triangle)
+    refit = Refits(np.ascontiguousarray(columns), residuals, *slopes)
+    with Meter("refits", tuning.refits) as meter:
+        moves = [refit(rng.exponential(size=(m,))) for _ in meter.count(range(tuning.refits))]
+    return np.asarray(moves @ back.T)
+
+
+def _inverse(triangle: Array) -> Array:
+    return np.asarray(solve_triangular(triangle, np.eye(len(triangle))), float)
+
+
+def _placed(of_basis: Array, rank: Rank) -> Array:
+    covariance = np.zeros((rank.determined.size,) * 2)
+    covariance[np.ix_(rank.basis, rank.basis)] = of_basis
+    covariance[~rank.determined] = covariance[:, ~rank.determined] = math.inf
+    return covariance

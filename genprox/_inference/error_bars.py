@@ -1,0 +1,87 @@
+"""What `uncertainty` returns."""
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy.special import stdtrit
+
+from genprox._arguments import abridged, check_between
+from genprox._problem.names import Names, in_form, labels
+from genprox._types import Array
+
+
+class Uncertainty:
+    """The error bars of a fit, as `uncertainty` returns them. It prints as a table."""
+
+    def __init__(
+        self,
+        x: Array,
+        names: Names | None,
+        covariance: Array,
+        freedom: int,
+        limits: tuple[Array, Array],
+    ) -> None:
+        self.covariance = covariance
+        self._x, self._freedom, self._limits = x, freedom, limits
+        self._names = names and names.stored()  # So that a pickle names no private class.
+
+    @property
+    def stderr(self) -> Any:
+        """The standard errors, in the form of x."""
+        return self._in_form(self._flat_stderr())
+
+    def interval(self, level: float = 0.95) -> tuple[Any, Any]:
+        """(low, high), each in the form of x, that hold each true value with this probability."""
+        low, high = self._flat_interval(level)
+        return self._in_form(low), self._in_form(high)
+
+    def __repr__(self) -> str:
+        names = labels(self._x.shape, Names.restored(self._names))
+        columns = self._x.ravel(), self._flat_stderr(), *self._flat_interval(0.95), *self._limits
+        rows = [["", "value", "stderr", "2.5%", "97.5%", ""]]
+        rows += [[name, *_cells(*numbers)] for name, *numbers in zip(names, *columns, strict=True)]
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        head, *lines = (
+            "  ".join([name.ljust(widths[0]), *map(str.rjust, numbers, widths[1:]), note]).rstrip()
+            for name, *numbers, note in rows
+        )
+        return "\n".join([head, *abridged(lines)])
+
+    def _flat_stderr(self) -> Array:
+        return np.sqrt(np.diagonal(self.covariance))
+
+    def _flat_interval(self, level: float) -> tuple[Array, Array]:
+        check_between("level", level, 0, 1)
+        half = self._flat_stderr() * stdtrit(max(self._freedom, 1), (1 + level) / 2)
+        x, (lower, upper) = self._x.ravel(), self._limits
+        return np.maximum(x - half, lower), np.minimum(x + half, upper)
+
+    def _in_form(self, flat: Array) -> Any:
+        return in_form(flat, self._x.shape, Names.restored(self._names))
+
+
+def is_at_bound(x: Any, stderr: Any, lower: Any, upper: Any) -> Any:
+    """As far as the data can tell. A variable that its bounds fix is not."""
+    room = np.minimum(x - lower, upper - x)
+    return (lower < upper) & (room <= 1e-3 * np.where(stderr < math.inf, stderr, 0))
+
+
+def _cells(
+    value: float, stderr: float, low: float, high: float, lower: float, upper: float
+) -> list[str]:
+    """All to the third digit of the standard error."""
+    note = "fixed" if lower == upper else "not determined" if stderr == math.inf else ""
+    note = note or ("at a bound" if is_at_bound(value, stderr, lower, upper) else "")
+    numbers = value, stderr, low, high
+    if not 0 < stderr < math.inf:
+        return [*(f"{number:.6g}" for number in numbers), note]
+    place = _exponent(stderr) - 2
+    if -9 <= place <= 3:
+        return [*(f"{number:.{max(-place, 0)}f}" for number in numbers), note]
+    digits = [min(max(_exponent(number) - place, 0), 16) if number else 0 for number in numbers]
+    return [*(f"{number:.{k}e}" for number, k in zip(numbers, digits, strict=True)), note]
+
+
+def _exponent(number: float) -> int:
+    return math.floor(math.log10(abs(number)))

@@ -1,0 +1,95 @@
+"""A fit as a linear one around its solution: the weighted residuals and their Jacobian."""
+
+import math
+from collections.abc import Iterable
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.sparse import issparse
+
+from genprox._core.tuning import tuning
+from genprox._problem.composite import Composite
+from genprox._problem.differences.columns import first_steps
+from genprox._problem.differences.places import magnitudes
+from genprox._problem.differences.sparsity import describe_omission, make_pattern
+from genprox._problem.differences.vector import VectorDifferences
+from genprox._problem.feasible_set import FeasibleSet
+from genprox._problem.jacobians import Matrix
+from genprox._problem.problem import Problem
+from genprox._run.progress import Meter
+from genprox._types import Array
+
+ROUNDING = 1e-14  # Of a column that was not differenced.
+OTHER_STEP = (math.sqrt(5) - 1) / 2  # Of the first. No simple ratio, so that the roundings differ.
+
+
+class LinearFit(NamedTuple):
+    """Rows of weight 0 are left out. `errors` estimates the length of each column's error."""
+
+    residuals: Array
+    jacobian: Array
+    errors: Array
+
+
+def linearize(composite: Composite, problem: Problem, region: FeasibleSet) -> LinearFit:
+    answer = composite._linearize(problem.start, *problem.arguments)
+    weights = composite._weights(answer.vector.size)
+    kept = weights > 0
+
+    def weighted(matrix: Any) -> Array:
+        dense: Array = np.asarray(matrix.toarray() if bool(issparse(matrix)) else matrix)
+        if not np.isfinite(dense[kept]).all():
+            raise ValueError("the Jacobian of the fit at result.x is not finite")
+        return np.asarray(dense[kept] * weights[kept, None])
+
+    if answer.jacobian is None:
+        jacobian, other = map(weighted, _differences(composite, problem, region, answer.vector))
+        errors = np.linalg.norm(jacobian - other, axis=0)
+    else:
+        jacobian, errors = weighted(answer.jacobian), np.zeros(problem.start.size)
+    errors = errors + ROUNDING * np.linalg.norm(jacobian, axis=0)
+    return LinearFit((weights * answer.vector)[kept], jacobian, errors)
+
+
+def stacked(fits: list[LinearFit]) -> LinearFit:
+    residuals, jacobians, errors = zip(*fits, strict=True)
+    return LinearFit(np.concatenate(residuals), np.vstack(jacobians), np.hypot.reduce(errors))
+
+
+def check_value(composites: list[Composite], problem: Problem, fun: float, gap: float) -> None:
+    """That the result is one of this fit. A second call tells noise from other data."""
+
+    def value() -> float:
+        return sum(c._value(c._vector(problem.start, *problem.arguments)) for c in composites)
+
+    first, allowed = value(), gap + 1e-9 * abs(fun)
+    if not (
+        abs(first - fun) <= allowed
+        or abs(first - fun) <= allowed + tuning.deviations * abs(value() - first)
+    ):
+        raise ValueError(
+            f"the result does not belong to this fit: its fun is {fun!r}, but the fit gives "
+            f"{first!r} at its x. Pass the fit and the args that were minimized."
+        )
+
+
+def _differences(
+    composite: Composite, problem: Problem, region: FeasibleSet, vector: Array
+) -> tuple[Matrix, Matrix]:
+    """Two Jacobians, from different steps."""
+    x, shape = problem.start.ravel(), (vector.size, problem.start.size)
+    pattern = make_pattern(*shape, composite._sparsity(shape))
+    vector_at = partial(composite._vector_at, problem.start.shape, vector.size, problem.arguments)
+    with Meter("calls for the Jacobian") as meter:
+
+        def sample(points: Any) -> Iterable[Array]:
+            return meter.count(map(vector_at, points))
+
+        searched = VectorDifferences(sample, pattern, region)
+        first = searched.central(x, vector)
+        if searched.omission is not None:
+            raise ValueError(describe_omission("jac_sparsity", *searched.omission, problem.names))
+        shares = OTHER_STEP * first_steps(searched.steps, x) / magnitudes(x)
+        second = VectorDifferences(sample, pattern, region, False, shares).central(x, vector)
+    return pattern.matrix(first), pattern.matrix(second)
