@@ -35,7 +35,7 @@ def test_an_entropy_that_is_nan_at_zero(stated, seed):
 
     result = genprox.minimize(entropy, np.full(n, 2.0), jac=True, **limits)
     assert result.fun == pytest.approx(-amounts.sum(), rel=1e-5)
-    assert result.success or stated != "bounds"
+    assert result.success or stated not in ("bounds", "rows")
 
 
 @SEEDS

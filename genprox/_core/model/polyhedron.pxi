@@ -120,9 +120,19 @@ cdef class Polyhedron:
         return 2 * (self.n + row) + (above > 0)
 
     cdef void clip(self, const double* x, double* y) noexcept nogil:
-        """Bring y within the bounds, and onto those that it misses only by rounding."""
-        cdef int i
-        cdef double least, most
+        """Bring y within the bounds, and onto those that it misses only by rounding.
+
+        An open row of one variable counts as a bound, since its room has no rounding for a floor,
+        and falls far below what the QP resolves.
+        """
+        cdef int i, k, constraint
+        cdef double least, most, entry
+        for constraint in range(2 * self.n, 2 * (self.n + self.rows)):
+            k = self.starts[(constraint >> 1) - self.n]
+            if self.is_open[constraint] and self.starts[(constraint >> 1) - self.n + 1] == k + 1:
+                i, entry = self.columns[k], self.entries[k] if constraint & 1 else -self.entries[k]
+                if entry * (y[i] - x[i]) > self.room(constraint, x):
+                    y[i] = x[i] + self.room(constraint, x) / entry
         for i in range(self.n):
             least, most = self.least(i, x[i]), self.most(i, x[i])
             if y[i] <= least + SNAP * fabs(x[i]) and y[i] < x[i]:
