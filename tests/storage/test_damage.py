@@ -144,6 +144,19 @@ def test_a_forged_checksum_cannot_crash_the_interpreter(name, tmp_path):
     assert 0 < finished < 40
 
 
+def test_constraint_rows_are_refused_in_a_run_without_constraints(tmp_path):
+    def add_row(header, arrays, rng):
+        header["numbers"]["constraints/count"] = 1
+        del header["numbers"]["exact/revision"]
+        arrays |= {f"constraints/{key}": np.zeros(1) for key in ("multipliers", "slacks")}
+        arrays["constraints/indices"] = np.zeros(1)
+
+    data = version_2("default", path := tmp_path / "state")
+    path.write_bytes(edited(data, add_row, None, reseal=True))
+    with pytest.raises(ValueError, match="constraints/count"):
+        stored.solve("default", warm_start=path)
+
+
 def test_a_pickle_carries_the_checksum():
     state = stored.solve("default", maxiter=3).state
     data = pickle.dumps(state)

@@ -225,6 +225,7 @@ cdef class Cuts:
         store.array("exact/cuts/last_used", self.last_used[:self.size])
         self.steps = store.number("exact/cuts/clock", self.steps)
         if self.constraint_rows:
+            store.require(polyhedron is not None, "constraints/count")
             store.array("constraints/indices", self.labels, constraints,
                         below=2 * (self.n + polyhedron.rows))
             store.array("constraints/multipliers", self.weights, constraints)
