@@ -216,7 +216,7 @@ def test_an_ill_conditioned_polynomial(seed):
     design = np.vander(times, 5)
     heights = np.sin(6 * times) + 0.1 * np.random.default_rng(seed).normal(size=40)
     result = genprox.minimize(lambda x: ((design @ x - heights) ** 2).sum(), np.zeros(5))
-    assert result.fun == pytest.approx(np.linalg.lstsq(design, heights)[1][0], rel=1e-4)
+    assert result.fun == pytest.approx(np.linalg.lstsq(design, heights, rcond=None)[1][0], rel=1e-4)
 
 
 def test_a_step_that_spans_a_peak_is_not_kept():

@@ -5,7 +5,7 @@ import pickle
 import numpy as np
 import pytest
 from scipy.optimize import NonlinearConstraint
-from scipy.sparse import coo_matrix, csc_array, csr_array, random_array
+from scipy.sparse import coo_matrix, csc_array, csr_array
 
 import genprox
 from benchmarks.problems.simulations import banded_fit
@@ -16,7 +16,7 @@ from tests.support import linear
 
 @pytest.mark.parametrize("seed", range(5))
 def test_the_columns_of_a_group_share_no_row(seed):
-    marks = random_array((40, 30), density=0.1, rng=seed).toarray() != 0
+    marks = np.random.default_rng(seed).random((40, 30)) < 0.1
     groups = SparsePattern(csc_array(marks)).groups
     assert groups.max() < 15
     assert (marks @ (groups[:, None] == np.arange(groups.max() + 1)).astype(int)).max() == 1

@@ -130,7 +130,7 @@ def test_a_far_origin_excuses_no_gap():
         residuals = design @ (x - 1e6) - response
         return 1e-6 * (residuals @ residuals), 2e-6 * residuals @ design
 
-    least = 1e-6 * np.linalg.lstsq(design, response)[1][0]
+    least = 1e-6 * np.linalg.lstsq(design, response, rcond=None)[1][0]
     for x0 in 0, 1e6:
         assert genprox.minimize(squares, np.full(5, x0), jac=True).fun <= least * (1 + 1e-6)
 
