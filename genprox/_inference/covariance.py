@@ -1,7 +1,7 @@
 """The covariance of a linear fit's solution: by formula for squares, and else by a bootstrap."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg import solve_triangular
@@ -9,7 +9,7 @@ from scipy.linalg import solve_triangular
 from genprox._core.conic import Refits
 from genprox._core.tuning import tuning
 from genprox._inference.linear_fit import LinearFit
-from genprox._inference.rank import Rank, find_rank
+from genprox._inference.rank import find_rank
 from genprox._run.progress import Meter
 from genprox._types import Array
 
@@ -28,10 +28,20 @@ SQUARES = Slopes(-math.inf, math.inf, 1)
 
 
 class Spread(NamedTuple):
-    """`freedom` is the number of residuals less that of the parameters that act on them."""
+    """`freedom` is the number of residuals less that of the parameters that act on them.
+
+    `moves` has a bootstrap's refits less the fit, one in each row, and no row for squares.
+    """
 
     covariance: Array
     freedom: int
+    moves: Array
+
+    def placed(self, columns: Any, n: int) -> "Spread":
+        """As these columns of n, the others of which do not vary."""
+        covariance, moves = np.zeros((n, n)), np.zeros((len(self.moves), n))
+        covariance[np.ix_(columns, columns)], moves[:, columns] = self.covariance, self.moves
+        return Spread(covariance, self.freedom, moves)
 
 
 def estimate(fit: LinearFit, slopes: Slopes, rng: np.random.Generator) -> Spread:
@@ -44,14 +54,19 @@ def estimate(fit: LinearFit, slopes: Slopes, rng: np.random.Generator) -> Spread
             residuals, jacobian = residuals[kept], jacobian[kept]
             rank = find_rank(jacobian, errors)
     freedom = residuals.size - rank.basis.size
+    n, columns = errors.size, jacobian[:, rank.basis]
     if freedom == 0 or not rank.determined.any():
-        return Spread(np.full((errors.size, errors.size), math.inf), freedom)
-    columns = jacobian[:, rank.basis]
+        return Spread(np.full((n, n), math.inf), freedom, np.zeros((0, n)))
     if slopes == SQUARES:
         root = _inverse(np.linalg.qr(columns)[1]) * np.linalg.norm(residuals)
-        return Spread(_placed(root @ root.T / freedom, rank), freedom)
-    moves = _bootstrap(residuals, columns, slopes, rng)
-    return Spread(_placed(np.cov(moves.T) * residuals.size / freedom, rank), freedom)
+        spread = Spread(root @ root.T / freedom, freedom, np.zeros((0, len(root))))
+    else:
+        # Fitted residuals are smaller than the noise, by as much as those of squares.
+        moves = _bootstrap(residuals, columns, slopes, rng) * math.sqrt(residuals.size / freedom)
+        spread = Spread(np.atleast_2d(np.cov(moves.T)), freedom, moves)
+    spread = spread.placed(rank.basis, n)
+    spread.covariance[~rank.determined] = spread.covariance[:, ~rank.determined] = math.inf
+    return spread
 
 
 def _bootstrap(residuals: Array, columns: Array, slopes: Slopes, rng: np.random.Generator) -> Array:
@@ -67,15 +82,8 @@ def _bootstrap(residuals: Array, columns: Array, slopes: Slopes, rng: np.random.
     refit = Refits(np.ascontiguousarray(columns), residuals, *slopes)
     with Meter("refits", tuning.refits) as meter:
         moves = [refit(rng.exponential(size=(m,))) for _ in meter.count(range(tuning.refits))]
-    return np.asarray(moves @ back.T)
+    return np.asarray((moves - refit(np.ones(m))) @ back.T)
 
 
 def _inverse(triangle: Array) -> Array:
     return np.asarray(solve_triangular(triangle, np.eye(len(triangle))), float)
-
-
-def _placed(of_basis: Array, rank: Rank) -> Array:
-    covariance = np.zeros((rank.determined.size,) * 2)
-    covariance[np.ix_(rank.basis, rank.basis)] = of_basis
-    covariance[~rank.determined] = covariance[:, ~rank.determined] = math.inf
-    return covariance

@@ -4,11 +4,15 @@ import math
 from typing import Any
 
 import numpy as np
-from scipy.special import stdtrit
+from scipy.special import ndtri, stdtrit
 
 from genprox._arguments import abridged, check_between
+from genprox._inference.covariance import Spread
 from genprox._problem.names import Names, in_form, labels
 from genprox._types import Array
+
+# Beyond these percentiles a bootstrap tells too little, and the normal law takes over.
+LEAST_TAIL, MOST_TAIL = 0.005, 0.25
 
 
 class Uncertainty:
@@ -18,13 +22,12 @@ class Uncertainty:
         self,
         x: Array,
         names: Names | None,
-        covariance: Array,
-        freedom: int,
+        spread: Spread,
         limits: tuple[Array, Array],
     ) -> None:
-        self.covariance = covariance
-        self._x, self._freedom, self._limits = x, freedom, limits
-        self._names = names and names.stored()  # So that a pickle names no private class.
+        # Plain data, so that a pickle names no private class.
+        self.covariance, self._freedom, self._moves = spread
+        self._x, self._names, self._limits = x, names and names.stored(), limits
 
     @property
     def stderr(self) -> Any:
@@ -53,9 +56,16 @@ class Uncertainty:
 
     def _flat_interval(self, level: float) -> tuple[Array, Array]:
         check_between("level", level, 0, 1)
-        half = self._flat_stderr() * stdtrit(max(self._freedom, 1), (1 + level) / 2)
+        stderr, tail = self._flat_stderr(), (1 - level) / 2
+        units = np.outer([-1, 1], stderr)
+        if len(self._moves):
+            # They cover better than stderr, which the few far refits of a heavy tail inflate.
+            seen = min(max(tail, LEAST_TAIL), MOST_TAIL)
+            percentiles = np.quantile(self._moves, [seen, 1 - seen], axis=0)
+            units = np.where(stderr < math.inf, percentiles / -ndtri(seen), units)
         x, (lower, upper) = self._x.ravel(), self._limits
-        return np.maximum(x - half, lower), np.minimum(x + half, upper)
+        low, high = x - units * stdtrit(max(self._freedom, 1), tail)
+        return np.clip(low, lower, x), np.clip(high, x, upper)
 
     def _in_form(self, flat: Array) -> Any:
         return in_form(flat, self._x.shape, Names.restored(self._names))

@@ -48,16 +48,13 @@ def uncertainty(
     residuals, jacobian, errors = stacked([linearize(c, problem, region) for c in composites])
 
     is_free = region.lower < region.upper
-    spread = estimate(
-        LinearFit(residuals, jacobian[:, is_free], errors[is_free]), slopes, generator
-    )
-    covariance = np.zeros((x.size, x.size))
-    covariance[np.ix_(is_free, is_free)] = spread.covariance
+    free = LinearFit(residuals, jacobian[:, is_free], errors[is_free])
+    spread = estimate(free, slopes, generator).placed(is_free, x.size)
 
-    limits = region.lower, region.upper
-    _warn_of_limits(problem, result, is_at_bound(x, np.sqrt(np.diagonal(covariance)), *limits))
+    stderr, limits = np.sqrt(np.diagonal(spread.covariance)), (region.lower, region.upper)
+    _warn_of_limits(problem, result, is_at_bound(x, stderr, *limits))
     _warn_of_thin_tail(slopes, residuals.size, residuals.size - spread.freedom)
-    return Uncertainty(problem.start, problem.names, covariance, spread.freedom, limits)
+    return Uncertainty(problem.start, problem.names, spread, limits)
 
 
 def _common_slopes(fit: Any) -> Slopes:
