@@ -7,19 +7,21 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from genprox import regularizers as registry
-from genprox._core.evaluation import read_value, real_array
-from genprox._problem.answers import highest
+from genprox._core.evaluation import real_array
+from genprox._problem.adapter import adapted
+from genprox._problem.answers import value_of
+from genprox._problem.names import Names, is_named, labels
 from genprox._types import Function, Result
 from genprox.objectives import ConstantModulus
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-__all__ = ["convergence", "objective", "path", "regularizers"]
+__all__ = ["convergence", "objective", "path", "regularizers", "residuals"]
 
+OUTLYING = 20  # Times the usual residual. Beside it, a linear axis would flatten all the others.
 MARKERS: dict[str, dict[str, Any]] = {
     "descent": {"marker": "o", "color": "C0", "label": "descent step"},
     "null": {"marker": "x", "color": "C3", "label": "null step"},
@@ -55,16 +57,52 @@ def convergence(result: Result, optimum: float | None = None, ax: "Axes | None" 
     return ax
 
 
-def path(fun: Function, points: ArrayLike, args: Any = (), ax: "Axes | None" = None) -> "Axes":
+def residuals(result: Result, against: Any = None, ax: "Axes | None" = None) -> "Axes":
+    """A fit's residuals, against their place in the vector or against the values given."""
+    if (vectors := result.get("residuals")) is None:
+        raise ValueError("the result has no residuals: they come from minimizing a Composite")
+    listed = vectors if isinstance(vectors, list) else [vectors]
+    series = {k: vector for k, vector in enumerate(listed) if vector is not None}
+    is_each = (
+        isinstance(against, list | tuple) and len(against) == len(listed) and listed is vectors
+    )
+    is_each = is_each and all(np.ndim(against[k]) for k in series)
+    places = {k: _places(against[k] if is_each else against, r.size) for k, r in series.items()}
+    ax = _axes(ax)
+    ax.axhline(0, color="0.7", linewidth=0.8)
+    for k, vector in series.items():
+        ax.plot(places[k], vector, ".", label=f"component {k}")
+    if len(series) > 1:
+        ax.legend(frameon=False)
+    sizes = np.abs(np.concatenate(list(series.values())))
+    if 0 < (usual := np.quantile(sizes, 0.75)) < sizes.max() / OUTLYING:
+        band = 10.0 ** np.ceil(np.log10(usual))
+        ax.set_yscale("symlog", linthresh=band, linscale=2)
+        ax.axhspan(-band, band, color="0.95", zorder=0)
+    name = "entry" if against is None else getattr(against, "name", None)
+    ax.set(xlabel=name or "", ylabel="residual")
+    return ax
+
+
+def _places(against: Any, size: int) -> Any:
+    places = np.arange(size) if against is None else np.ravel(against)
+    if places.size != size:
+        raise ValueError(f"against has {places.size} values, for {size} residuals")
+    return places
+
+
+def path(fun: Function, points: Any, args: Any = (), ax: "Axes | None" = None) -> "Axes":
     """A sequence of 2-D points over the contours of `fun`, which may also return a subgradient."""
+    names = None
+    if isinstance(points, Sequence) and points and all(map(is_named, points)):
+        names = Names.read(points[0], "points")[0]
+        fun, points = adapted(fun, names), [names.join(point, "point") for point in points]
     points = real_array(points, "points")
     if points.ndim != 2 or points.shape[1] != 2 or not len(points):
         raise ValueError(f"points must have the shape (k, 2), not {points.shape}")
 
     def value(x: float, y: float) -> float:
-        answer = fun(np.array([x, y]), *(args if isinstance(args, tuple) else (args,)))
-        answer = highest(answer)
-        return read_value(answer[0] if isinstance(answer, tuple | list) else answer)
+        return value_of(fun(np.array([x, y]), *(args if isinstance(args, tuple) else (args,))))
 
     ax, low, high = _axes(ax), points.min(axis=0), points.max(axis=0)
     margin = 0.3 * np.where(high > low, high - low, 1.0)
@@ -77,7 +115,8 @@ def path(fun: Function, points: ArrayLike, args: Any = (), ax: "Axes | None" = N
     ax.plot(*points.T, "o-", markersize=4, linewidth=1.2, label="iterates")
     ax.plot(*points[0], "s", color="C2", label="start")
     ax.plot(*points[-1], "*", color="C3", markersize=12, label="end")
-    ax.set(xlabel="x[0]", ylabel="x[1]")
+    first, second = labels((2,), names)
+    ax.set(xlabel=first, ylabel=second)
     ax.legend()
     return ax
 

@@ -116,8 +116,7 @@ cdef class Extras:
 
 
 cdef class Oracle:
-    cdef readonly object fun
-    cdef object jac, argument, copy_argument
+    cdef object fun, jac, argument, copy_argument
     cdef tuple args
     cdef double[::1] point
     cdef readonly Arena arena

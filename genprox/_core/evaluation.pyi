@@ -81,7 +81,6 @@ class Merit:
     def largest_violation(self, reading: Reading) -> float: ...
 
 class Oracle:
-    fun: Any
     arena: Arena
     clock: Clock
     best: Incumbent

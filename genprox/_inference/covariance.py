@@ -30,7 +30,7 @@ SQUARES = Slopes(-math.inf, math.inf, 1)
 class Spread(NamedTuple):
     """`freedom` is the number of residuals less that of the parameters that act on them.
 
-    `moves` has a bootstrap's refits less the fit, one in each row, and no row for squares.
+    `moves` has a bootstrap's refits of the step from x, one in each row, and no row for squares.
     """
 
     covariance: Array
@@ -48,21 +48,22 @@ def estimate(fit: LinearFit, slopes: Slopes, rng: np.random.Generator) -> Spread
     residuals, jacobian, errors = fit
     rank = find_rank(jacobian, errors)
     if slopes != SQUARES:
+        leverages = (np.linalg.qr(jacobian[:, rank.basis])[0] ** 2).sum(axis=1)
         # A row that has a parameter to itself is met exactly, and so hides its own noise.
-        kept = (np.linalg.qr(jacobian[:, rank.basis])[0] ** 2).sum(axis=1) < WHOLE
-        if not kept.all():
-            residuals, jacobian = residuals[kept], jacobian[kept]
+        if not (kept := leverages < WHOLE).all():
+            residuals, jacobian, leverages = residuals[kept], jacobian[kept], leverages[kept]
             rank = find_rank(jacobian, errors)
-    freedom = residuals.size - rank.basis.size
-    n, columns = errors.size, jacobian[:, rank.basis]
+        # A curved loss shrinks every residual. A kinked one takes a few to 0, and spares the rest.
+        if slopes.compliance:
+            residuals = residuals / np.sqrt(1 - leverages)
+    n, freedom, columns = errors.size, residuals.size - rank.basis.size, jacobian[:, rank.basis]
     if freedom == 0 or not rank.determined.any():
         return Spread(np.full((n, n), math.inf), freedom, np.zeros((0, n)))
     if slopes == SQUARES:
         root = _inverse(np.linalg.qr(columns)[1]) * np.linalg.norm(residuals)
         spread = Spread(root @ root.T / freedom, freedom, np.zeros((0, len(root))))
     else:
-        # Fitted residuals are smaller than the noise, by as much as those of squares.
-        moves = _bootstrap(residuals, columns, slopes, rng) * math.sqrt(residuals.size / freedom)
+        moves = _bootstrap(residuals, columns, slopes, rng)
         spread = Spread(np.atleast_2d(np.cov(moves.T)), freedom, moves)
     spread = spread.placed(rank.basis, n)
     spread.covariance[~rank.determined] = spread.covariance[:, ~rank.determined] = math.inf
@@ -82,7 +83,7 @@ def _bootstrap(residuals: Array, columns: Array, slopes: Slopes, rng: np.random.
     refit = Refits(np.ascontiguousarray(columns), residuals, *slopes)
     with Meter("refits", tuning.refits) as meter:
         moves = [refit(rng.exponential(size=(m,))) for _ in meter.count(range(tuning.refits))]
-    return np.asarray((moves - refit(np.ones(m))) @ back.T)
+    return np.asarray(moves @ back.T)
 
 
 def _inverse(triangle: Array) -> Array:

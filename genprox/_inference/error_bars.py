@@ -56,16 +56,15 @@ class Uncertainty:
 
     def _flat_interval(self, level: float) -> tuple[Array, Array]:
         check_between("level", level, 0, 1)
-        stderr, tail = self._flat_stderr(), (1 - level) / 2
-        units = np.outer([-1, 1], stderr)
+        scales, tail = self._flat_stderr(), (1 - level) / 2
         if len(self._moves):
-            # They cover better than stderr, which the few far refits of a heavy tail inflate.
+            # Their range covers better than stderr, which a heavy tail's few far refits inflate.
             seen = min(max(tail, LEAST_TAIL), MOST_TAIL)
-            percentiles = np.quantile(self._moves, [seen, 1 - seen], axis=0)
-            units = np.where(stderr < math.inf, percentiles / -ndtri(seen), units)
+            low, high = np.quantile(self._moves, [seen, 1 - seen], axis=0)
+            scales = np.where(scales < math.inf, (low - high) / (2 * ndtri(seen)), scales)
         x, (lower, upper) = self._x.ravel(), self._limits
-        low, high = x - units * stdtrit(max(self._freedom, 1), tail)
-        return np.clip(low, lower, x), np.clip(high, x, upper)
+        half = -stdtrit(max(self._freedom, 1), tail) * scales
+        return np.maximum(x - half, lower), np.minimum(x + half, upper)
 
     def _in_form(self, flat: Array) -> Any:
         return in_form(flat, self._x.shape, Names.restored(self._names))

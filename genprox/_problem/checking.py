@@ -6,7 +6,7 @@ from typing import Any
 from genprox._core.base import Clock
 from genprox._diagnostics.check import Check
 from genprox._diagnostics.subgradient import compare_with_differences
-from genprox._problem.oracles import UNLIMITED, make_oracle
+from genprox._problem.oracles import UNLIMITED, make_setting
 from genprox._problem.problem import pose, restrict
 from genprox._types import Function, Jacobian, Point
 
@@ -30,7 +30,7 @@ def check_subgradient(
         raise ValueError("there is no subgradient to check: jac must be True or a callable")
     problem = pose(fun, x, args, jac, bounds)
     problem, region = restrict(problem, (-math.inf, math.inf), Clock(), any_size=True)
-    oracle, centre = make_oracle(problem, region, UNLIMITED, Clock()), problem.start.ravel()
+    oracle, centre = make_setting(problem, region, UNLIMITED, Clock()).oracle, problem.start.ravel()
     if oracle.accuracy is not None:
         oracle.accuracy.gap = 0  # Differences need exact values.
     limits = None if region is None else (region.lower, region.upper)

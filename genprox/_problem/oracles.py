@@ -14,7 +14,7 @@ from genprox._problem.differences.scalar import FiniteDifferences
 from genprox._problem.differences.workers import Budget, Sample, Sampler, Task
 from genprox._problem.feasible_set import FeasibleSet
 from genprox._problem.names import Names
-from genprox._problem.parts import PARTS, Parts, has_parts
+from genprox._problem.parts import PARTS, Parts, count_inexact, has_parts
 from genprox._problem.problem import Problem
 from genprox._problem.rounds import answer_of, make_rounds
 from genprox._problem.structure import Layout
@@ -25,15 +25,16 @@ UNLIMITED = 2**62
 
 
 class Setting(NamedTuple):
-    """The problem as a bundle method sees it. `components` is 0 unless it is a Sum."""
+    """The problem as a method sees it. `components` is 0 unless it is a Sum."""
 
     start: Array
     oracle: Oracle
     region: FeasibleSet | None
     components: int
-    layout: Layout | None = None
-    inexact: int = 0  # How many components are.
-    names: Names | None = None
+    layout: Layout | None
+    inexact: int  # How many components are.
+    names: Names | None
+    parts: Parts | None
 
 
 def is_differenced(problem: Problem) -> bool:
@@ -60,18 +61,33 @@ def check_objective(problem: Problem) -> None:
         raise ValueError("a Composite takes its own jac, and an L1Norm none: leave jac out")
 
 
-def make_oracle(
+def make_setting(
     problem: Problem,
     region: FeasibleSet | None,
     maxfev: float | None,
     clock: Clock,
     groups: int = 1,
     layout: Layout | None = None,
-) -> Oracle:
+) -> Setting:
     """Without a `layout`, a Composite or an L1Norm is a black box like any other."""
     check_objective(problem)
-    fun, jac, start, args = problem.fun, problem.jac, problem.start, problem.arguments
+    fun = problem.fun
     parts = layout.parts if layout else Parts(problem, region) if has_parts(fun) else None
+    oracle = _make_oracle(problem, region, maxfev, clock, groups, layout, parts)
+    count, inexact = len(fun.components) if isinstance(fun, Sum) else 0, count_inexact(fun)
+    return Setting(problem.start, oracle, region, count, layout, inexact, problem.names, parts)
+
+
+def _make_oracle(
+    problem: Problem,
+    region: FeasibleSet | None,
+    maxfev: float | None,
+    clock: Clock,
+    groups: int,
+    layout: Layout | None,
+    parts: Parts | None,
+) -> Oracle:
+    fun, jac, start, args = problem.fun, problem.jac, problem.start, problem.arguments
     differenced = is_differenced(problem)
     limits = (
         _most_calls(maxfev, start.size, differenced or bool(parts and parts.differenced)),

@@ -40,7 +40,7 @@ class BundleJob(Job):
         seed: Contents | None,
         checkpoint: str | PathLike[str] | None,
     ) -> None:
-        super().__init__(setting.start.shape, setting.names, setting.oracle, setting.region)
+        super().__init__(setting)
         self.setting, self.make_run, self.describe = setting, make_run, describe
         self.run = make_run(self.monitor)
         self.seed, self.warm_start = seed, None

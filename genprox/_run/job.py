@@ -5,10 +5,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from genprox._core.base import Monitor, StepKind
-from genprox._core.evaluation import Oracle
-from genprox._problem.feasible_set import FeasibleSet
-from genprox._problem.names import Names, Shape
-from genprox._problem.parts import Parts
+from genprox._problem.oracles import Setting
 from genprox._problem.sums import Sum
 from genprox._run.progress import Row
 from genprox._run.result import Outcome, Status
@@ -32,12 +29,10 @@ class Job(ABC):
 
     observers: Sequence[Callable[[int], None]] = ()
 
-    def __init__(
-        self, shape: Shape, names: Names | None, oracle: Oracle, region: FeasibleSet | None
-    ) -> None:
-        self.shape, self.names, self.oracle, self.region = shape, names, oracle, region
-        self.monitor = Monitor()
-        self.parts = oracle.fun if isinstance(oracle.fun, Parts) and oracle.fun.composites else None
+    def __init__(self, setting: Setting) -> None:
+        self.shape, self.names, self.region = setting.start.shape, setting.names, setting.region
+        self.oracle, self.monitor = setting.oracle, Monitor()
+        self.parts = setting.parts if setting.parts and setting.parts.composites else None
         if self.parts is not None:
             self.parts.candidates = self.candidates
 

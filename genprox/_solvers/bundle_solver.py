@@ -16,7 +16,7 @@ from genprox._problem import regularizers
 from genprox._problem.constraints import has_nonlinear
 from genprox._problem.differences.scalar import FiniteDifferences
 from genprox._problem.feasible_set import FeasibleSet
-from genprox._problem.oracles import Setting, check_objective, is_differenced, make_oracle
+from genprox._problem.oracles import check_objective, is_differenced, make_setting
 from genprox._problem.parts import count_inexact, has_norm, has_parts, warn_of_lost_structure
 from genprox._problem.problem import Problem, has_many_rows, read_start, restrict
 from genprox._problem.structure import Layout, Scheme, lay_out
@@ -159,11 +159,9 @@ class BundleSolver(Solver):
             plan = plan._replace(usual=max(plan.usual, cuts))
         if groups > max(boxes, 1) or groups * sizes.LEAST_CUTS_PER_GROUP > cuts:
             raise damaged("number of groups")
-        oracle = make_oracle(problem, region, self.maxfev, clock, groups, layout)
+        setting = make_setting(problem, region, self.maxfev, clock, groups, layout)
         if known is not None:
-            known.attach(oracle, self.tol)
-        inexact = count_inexact(problem.fun)
-        setting = Setting(problem.start, oracle, region, count, layout, inexact, problem.names)
+            known.attach(setting.oracle, self.tol)
         dense_after = math.inf if metric == "limited" else sizes.dense_after(n, is_dual)
         return Assembly(setting, plan, cuts, dense_after, kernel, self)
 
@@ -192,7 +190,7 @@ class BundleSolver(Solver):
         }
 
     def _describe(self, assembly: Assembly) -> dict[str, Any]:
-        start, oracle, region, count, layout, inexact, names = assembly.setting
+        start, oracle, region, count, layout, inexact, names, _ = assembly.setting
         differenced = isinstance(oracle.differences, FiniteDifferences)
         lengths = layout.parts.lengths if layout and layout.parts else {}
         return self._identity(start.shape, assembly.kernel, count, differenced, region) | {

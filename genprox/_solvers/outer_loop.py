@@ -12,7 +12,7 @@ from genprox._core.method import Relaxation, VariableMetric
 from genprox._core.termination import Bound, Run
 from genprox._core.tuning import tuning
 from genprox._problem.constraints import Linear
-from genprox._problem.oracles import UNLIMITED, make_oracle
+from genprox._problem.oracles import UNLIMITED, make_setting
 from genprox._problem.parts import warn_of_lost_structure
 from genprox._problem.problem import Problem, restrict
 from genprox._run.job import Iterate, Job
@@ -51,8 +51,7 @@ class OuterLoop(Job):
         clock = Clock(options.maxtime)
         warn_of_lost_structure(problem.fun, "only the default method can use it")
         problem, region = restrict(problem, (-math.inf, math.inf), clock)
-        oracle = make_oracle(problem, region, options.maxfev, clock)
-        super().__init__(problem.start.shape, problem.names, oracle, region)
+        super().__init__(make_setting(problem, region, options.maxfev, clock))
         self.options, self.relaxation = options, Relaxation(options.relaxation)
         self.linear = [item for item in problem.constraints if isinstance(item, Linear)]
         self.x, self.value = problem.start.flatten(), math.inf
