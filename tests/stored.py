@@ -65,7 +65,10 @@ def solve(name, **options):
 def objects():
     """One of everything public that pickles. They name no function of the tests."""
     samples = np.sin(np.arange(40.0) ** 2) + np.arange(40) % 2 * 5
+    line = genprox.Composite(lambda p: p["level"] + p["slope", 1] * np.arange(40) - samples, "l1")
+    fit = genprox.minimize(line, {"level": 0, ("slope", 1): 0}, bounds={"level": (-9, 9)})
     return {
+        "fit": (fit, genprox.uncertainty(line, fit)),
         "result": solve("constrained", maxiter=3, history=True),
         "solvers": [
             genprox.VariableMetricBundle(tol=1e-8, regularizer=regularizers.get("log")),

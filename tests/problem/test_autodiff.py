@@ -1,9 +1,16 @@
+import multiprocessing
 import subprocess
 import sys
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from contextlib import nullcontext
+from functools import partial
 
 import numpy as np
 import pytest
 import scipy.optimize
+import statsmodels.api as sm
+from sklearn.datasets import load_diabetes
+from sklearn.linear_model import Lasso
 
 import genprox
 from benchmarks.problems.variants import l1_fit_optimum
@@ -190,3 +197,66 @@ def test_jax_jacobians_in_whichever_mode_there_is(mode, m, n):
     np.testing.assert_allclose(AUTODIFF["jax"].vector(lambda x: exp(design @ x))[1](x), expected)
     slope = AUTODIFF["jax"].oracle(lambda x: exp(design @ x).sum())(x)[1]
     np.testing.assert_allclose(slope, expected.sum(axis=0), atol=1e-12)
+
+
+def distance(data, p):
+    return abs(p["point"] - data).sum()
+
+
+def test_the_plain_components_of_a_sum_are_differentiated(library):
+    name, xp = library
+    fit = genprox.Composite(lambda p: p["free"] - np.arange(3), "squares")
+    inner = genprox.Sum([partial(distance, xp.asarray(np.array([1.0, 2.0])))] * 2)
+    total = genprox.Sum([inner, genprox.L1Norm({"point": [1, 3]}), fit])
+    start = {"point": [5, 5], "free": 0}
+    result = genprox.minimize(total, start, jac=name)
+    assert result.success and result.fun == pytest.approx(1 + 4 + 1) and result.x["point"][1] == 0
+    assert genprox.check_subgradient(total, start, jac=name)
+    with pytest.raises(ValueError, match="a Composite takes its own"):
+        genprox.minimize(genprox.Sum([fit]), start, jac=name)
+
+
+@pytest.mark.parametrize("kind", ["threads", "processes", "dask"])
+def test_also_on_an_executor(library, kind, request):
+    """The data have more digits than a worker outside JAX's 64-bit mode would keep."""
+    name, xp = library
+    data = [np.array([k + 1e-9, -k]) for k in (1.0, 2.0, 4.0)]
+    executor = {
+        "threads": lambda: ThreadPoolExecutor(2),
+        "processes": lambda: ProcessPoolExecutor(1, multiprocessing.get_context("spawn")),
+        "dask": lambda: nullcontext(request.getfixturevalue("client")),
+    }[kind]
+    parts = [partial(distance, xp.asarray(point)) for point in data]
+    solve = partial(genprox.minimize, x0={"point": [0, 0]}, jac=name)
+    with executor() as workers:
+        result = solve(genprox.Sum(parts, workers))
+    np.testing.assert_equal(result.x, solve(genprox.Sum(parts)).x)
+    assert result.success and result.fun == pytest.approx(6)
+
+
+def test_a_fit_by_name_has_error_bars(library):
+    name, xp = library
+    design, response = xp.asarray(DESIGN), xp.asarray(RESPONSE)
+    fit = genprox.Composite(lambda p: design @ p["w"] + p["b"] - response, "squares", name)
+    bars = genprox.uncertainty(fit, genprox.minimize(fit, {"b": 0, "w": np.zeros(4)}))
+    expected = sm.OLS(RESPONSE, sm.add_constant(DESIGN)).fit().bse
+    np.testing.assert_allclose([bars.stderr["b"], *bars.stderr["w"]], expected, rtol=1e-5)
+
+
+@pytest.mark.parametrize("alpha", [0.1, 0.5, 1.5])
+def test_a_torch_module_with_an_l1_norm_finds_the_support_of_the_lasso(alpha):
+    torch = optional("torch")
+    features, target = load_diabetes(return_X_y=True)
+    inputs, outputs = torch.tensor(features), torch.tensor(target)
+    torch.manual_seed(0)
+    net = torch.nn.Linear(10, 1)
+
+    def loss(parameters):
+        predicted = torch.func.functional_call(net, parameters, inputs)
+        return ((predicted[:, 0] - outputs) ** 2).mean() / 2
+
+    lasso = genprox.Sum([loss, genprox.L1Norm({"weight": alpha})])
+    result = genprox.minimize(lasso, dict(net.named_parameters()), jac="torch")
+    expected = Lasso(alpha, tol=1e-12).fit(features, target).coef_
+    assert result.success and 0 < np.count_nonzero(expected) < 10
+    np.testing.assert_array_equal(result.x["weight"] != 0, [expected != 0])

@@ -46,7 +46,9 @@ def test_a_smooth_fit_is_proved_to_tol_in_a_few_times_n_calls(n):
 
         result = genprox.minimize(squares, np.zeros(n), jac=True)
         assert result.success
-        assert result.fun == pytest.approx(np.linalg.lstsq(design, response, rcond=None)[1][0], rel=1e-7)
+        assert result.fun == pytest.approx(
+            np.linalg.lstsq(design, response, rcond=None)[1][0], rel=1e-7
+        )
         runs.append((result.nfev, result.certificate.gap / result.fun))
     calls, gap = np.median(runs, axis=0)
     assert calls < 3 * n and gap < 1e-7
