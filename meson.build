@@ -1,5 +1,6 @@
 project(
   'genprox', 'c', 'cython',
+  version: '0.2.0',
   meson_version: '>=1.2',
   default_options: ['buildtype=release'],
 )

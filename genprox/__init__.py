@@ -10,6 +10,7 @@ if not getattr(_find_spec("genprox._core.termination"), "origin", None):  # A fo
     )
 
 from genprox import _pickles, em, objectives, plot, regularizers
+from genprox._core import version as _version
 from genprox._diagnostics.check import Check
 from genprox._inference.error_bars import Uncertainty
 from genprox._inference.uncertainty import uncertainty
@@ -29,7 +30,7 @@ from genprox._solvers.minimize import minimize
 from genprox._solvers.multipliers.method import MultiplierMethod
 from genprox._storage.state import State
 
-__version__ = "0.1.0"
+__version__ = _version.VERSION
 
 __all__ = [
     "Certificate",

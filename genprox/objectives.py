@@ -14,10 +14,16 @@ __all__ = ["ConstantModulus"]
 
 @dataclass(init=False, eq=False)
 class ConstantModulus:
-    """The blind-equalization objective (54) of the report: Σᵢ |1 − |aᵢᵀx|ᵖ|^q.
+    """The blind-equalization objective (54) of the report: ``Σᵢ |1 − |aᵢᵀx|ᵖ|^q``.
 
     The vectors aᵢ are the rows of `a`. Calling it gives (value, subgradient), so use `jac=True`.
     For p or q below 1 it is not Lipschitz where a term's base is zero, and takes slope 0 there.
+
+    Examples
+    --------
+    >>> value, subgradient = genprox.objectives.ConstantModulus(np.eye(2))([2, 1])
+    >>> print(value, subgradient)
+    3.0 [4. 0.]
     """
 
     a: Array

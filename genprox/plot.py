@@ -40,7 +40,14 @@ def _axes(ax: "Axes | None") -> "Axes":
 
 
 def convergence(result: Result, optimum: float | None = None, ax: "Axes | None" = None) -> "Axes":
-    """The distance of f from `optimum`, or from its final value, against oracle calls."""
+    """The distance of f from `optimum`, or from its final value, against oracle calls.
+
+    Examples
+    --------
+    >>> fit = genprox.Composite(lambda x: np.exp(x) - [2, 3], "l1")
+    >>> result = genprox.minimize(fit, [3, 3], options={"history": True})
+    >>> genprox.plot.convergence(result, optimum=0).figure.savefig("convergence.png")
+    """
     if "history" not in result:
         raise ValueError('the result has no history: solve with options={"history": True}')
     history, ax = result["history"], _axes(ax)
@@ -58,7 +65,17 @@ def convergence(result: Result, optimum: float | None = None, ax: "Axes | None" 
 
 
 def residuals(result: Result, against: Any = None, ax: "Axes | None" = None) -> "Axes":
-    """A fit's residuals, against their place in the vector or against the values given."""
+    """A fit's residuals, against their places in the vector or `against` these values.
+
+    For a `~genprox.Sum`, that may be a list with values for each component. Where outliers would
+    flatten the rest, the axis is logarithmic outside a shaded band.
+
+    Examples
+    --------
+    >>> t = np.arange(20.0)
+    >>> result = genprox.minimize(genprox.Composite(lambda x: np.sqrt(t) - x * t, "l1"), [1])
+    >>> genprox.plot.residuals(result, t).figure.savefig("residuals.png")
+    """
     if (vectors := result.get("residuals")) is None:
         raise ValueError("the result has no residuals: they come from minimizing a Composite")
     listed = vectors if isinstance(vectors, list) else [vectors]
@@ -92,7 +109,17 @@ def _places(against: Any, size: int) -> Any:
 
 
 def path(fun: Function, points: Any, args: Any = (), ax: "Axes | None" = None) -> "Axes":
-    """A sequence of 2-D points over the contours of `fun`, which may also return a subgradient."""
+    """A sequence of 2-D points over the contours of `fun`, which may also return a subgradient.
+
+    Examples
+    --------
+    >>> def bowl(p):
+    ...     return abs(p["a"] - 1) + (p["b"] - p["a"]) ** 2
+    >>> points = [{"a": 4, "b": 0}]
+    >>> result = genprox.minimize(bowl, points[0], callback=points.append)
+    >>> genprox.plot.path(bowl, points).get_xlabel()
+    'a'
+    """
     names = None
     if isinstance(points, Sequence) and points and all(map(is_named, points)):
         names = Names.read(points[0], "points")[0]
@@ -122,7 +149,12 @@ def path(fun: Function, points: Any, args: Any = (), ax: "Axes | None" = None) -
 
 
 def objective(p: float = 2, q: float = 1, ax: "Axes | None" = None) -> "Axes":
-    """The constant-modulus objective in one variable, with its slope (the report's Figure 1)."""
+    """The constant-modulus objective in one variable, with its slope (the report's Figure 1).
+
+    Examples
+    --------
+    >>> genprox.plot.objective(p=1, q=2).figure.savefig("objective.png")
+    """
     function, ax = ConstantModulus([[1.0]], p, q), _axes(ax)
     # A NaN at each kink breaks the slope's line there.
     xs = np.linspace(-1.8, 1.8, 721).round(9)
@@ -144,7 +176,12 @@ def regularizers(
     x: float = 1.0,
     ax: "Axes | None" = None,
 ) -> "Axes":
-    """Ψ(x, ·) in one variable (the report's Figures 2 to 4)."""
+    """Ψ(x, ·) in one variable (the report's Figures 2 to 4).
+
+    Examples
+    --------
+    >>> genprox.plot.regularizers(["kl", "burg"], x=1).figure.savefig("regularizers.png")
+    """
     ax, ys = _axes(ax), x + np.linspace(-2, 2, 401)
     for name in [names] if isinstance(names, str | registry.Regularizer) else names:
         psi = registry.get(name)

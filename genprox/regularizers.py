@@ -30,6 +30,12 @@ def check(regularizer: str | Regularizer, x: ArrayLike | None = None, samples: i
 
     It looks for a Ψ that is negative, not finite, zero away from x or not zero at x, infinitely
     steep, or at odds with its subgradient. Passing is evidence, not proof.
+
+    Examples
+    --------
+    >>> lopsided = genprox.regularizers.Custom(lambda x, y: ((y - x).sum(), np.ones(y.size)))
+    >>> genprox.regularizers.check(lopsided).ok
+    False
     """
     psi = get(regularizer)
     if x is None:

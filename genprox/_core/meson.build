@@ -42,4 +42,9 @@ foreach name : modules
   py.install_sources(name + '.pyi', subdir: 'genprox/_core')
 endforeach
 
-py.install_sources('__init__.py', 'tuning.py', subdir: 'genprox/_core')
+version = configure_file(
+  input: 'version.py.in',
+  output: 'version.py',
+  configuration: {'VERSION': meson.project_version()},
+)
+py.install_sources('__init__.py', 'tuning.py', version, subdir: 'genprox/_core')

@@ -8,6 +8,12 @@ class Check:
     """The outcome of a check: true if nothing was found, and readable with `print`.
 
     `coordinates` lists the wrong entries of a subgradient, as indices into the flattened x.
+
+    Examples
+    --------
+    >>> check = genprox.check_subgradient(lambda x: (x @ x, x * [2, 3]), [1, 2])
+    >>> check.ok, check.coordinates
+    (False, (1,))
     """
 
     ok: bool

@@ -16,7 +16,22 @@ LEAST_TAIL, MOST_TAIL = 0.005, 0.25
 
 
 class Uncertainty:
-    """The error bars of a fit, as `uncertainty` returns them. It prints as a table."""
+    """The error bars of a fit, as `uncertainty` returns them. It prints as a table.
+
+    Attributes
+    ----------
+    covariance : ndarray
+        Of the flattened x. A parameter's row and column are 0 if it is fixed, and else inf if the
+        data do not determine it.
+
+    Examples
+    --------
+    >>> fit = genprox.Composite(lambda x: np.array([9, 10, 11, 12, 13]) - x, "squares")
+    >>> bars = genprox.uncertainty(fit, genprox.minimize(fit, [0]))
+    >>> low, high = bars.interval(0.9)
+    >>> print(bars.covariance.round(3), low.round(2), high.round(2))
+    [[0.5]] [9.49] [12.51]
+    """
 
     def __init__(
         self,

@@ -34,7 +34,35 @@ NO_THEORY = {
 def uncertainty(
     fit: Composite | Sum, result: Result, args: Any = (), *, bounds: Any = None, rng: Any = None
 ) -> Uncertainty:
-    """Standard errors and confidence intervals for the parameters of a fit."""
+    """Standard errors and confidence intervals for the parameters of a fit.
+
+    :doc:`error-bars` tells how they are found, and when they hold.
+
+    Parameters
+    ----------
+    fit : Composite, or Sum of composites with one loss
+        What was minimized. The loss must be "squares", "l1", a `Huber` or a `Quantile`.
+    result : scipy.optimize.OptimizeResult
+        A successful result of minimizing it.
+    args : tuple
+        The `args` of that run.
+    bounds : optional
+        As in `minimize`. The default is those of that run.
+    rng : int or numpy.random.Generator, optional
+        For the bootstrap. The default is a fixed seed, so that a table can be repeated.
+
+    Returns
+    -------
+    Uncertainty
+
+    Examples
+    --------
+    >>> data = np.array([9.0, 10.0, 11.0, 12.0, 13.0])
+    >>> fit = genprox.Composite(lambda p: data - p["mean"], "squares")
+    >>> genprox.uncertainty(fit, genprox.minimize(fit, {"mean": 0}))
+           value  stderr   2.5%   97.5%
+    mean  11.000   0.707  9.037  12.963
+    """
     slopes = _common_slopes(fit)
     _check_result(result)
     generator = np.random.default_rng(0 if rng is None else rng)

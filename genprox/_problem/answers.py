@@ -23,6 +23,13 @@ class Cuts(SeveralCuts):
 
     Cut k is ``values[k] + subgradients[k] @ (y - x)``, and f(x) is the largest value. Their number
     may change from call to call. `primals` holds one array for each, to be recovered.
+
+    Examples
+    --------
+    >>> slopes = np.array([[1.0], [-2.0]])
+    >>> result = genprox.minimize(lambda x: genprox.Cuts(slopes @ x + [0, 3], slopes), 9, jac=True)
+    >>> print(result.x.round(6))
+    [1.]
     """
 
     def __init__(
@@ -90,6 +97,14 @@ class Inexact(Adaptable):
     ``low + subgradient @ (y - x) <= f(y)`` for all y, and ``f(x) <= high``. `request.gap` is the
     most that high − low should be. Once low exceeds `request.cutoff`, the oracle may return at
     once, with high = inf.
+
+    Examples
+    --------
+    >>> def lazy(x, request):
+    ...     value = 1 + abs(x[0] - 3)
+    ...     return value - request.gap / 2, value + request.gap / 2, np.sign(x - 3)
+    >>> print(genprox.minimize(genprox.Inexact(lazy), [0]).x.round(4))
+    [3.]
     """
 
     def __init__(self, oracle: Function) -> None:

@@ -25,6 +25,11 @@ def check_subgradient(
     The arguments are those of `minimize`. The check runs at x and at `samples` points close by,
     where a kink at x cannot hide a fault, and costs about 2n calls for each point. At a kink, any
     slope between those of its two sides passes.
+
+    Examples
+    --------
+    >>> print(genprox.check_subgradient(lambda x: (x @ x, 2 * x), [1, 2]))
+    The subgradient agrees with the function's values at and near x.
     """
     if not jac:
         raise ValueError("there is no subgradient to check: jac must be True or a callable")

@@ -33,13 +33,27 @@ class Linearization:
 
 
 class Composite(Adaptable):
-    """loss(r), where `fun(x, *args)` returns the smooth vector r.
+    """A loss of a smooth vector r. Pass it as `fun`, or as a component of a `Sum`.
 
-    `loss` is "l1" (Σ|r|), "linf" (max |r|), "max", "hinge" (Σ max(r, 0)), "squares" (½ Σ r²), a
-    `Quantile`, a `Huber` or a `Norms`. `jac` is as in `minimize`, but for the Jacobian, which may
-    be sparse. Without it, `jac_sparsity` may mark the entries that can be other than 0, which saves
-    calls. `weights` are not negative, and multiply r. Pass the object as `fun`, or as a component
-    of a `Sum`.
+    Parameters
+    ----------
+    fun : callable
+        ``fun(x, *args)`` returns r.
+    loss : str, Quantile, Huber or Norms
+        :doc:`The named ones <structure>` are "squares", "l1", "linf", "max" and "hinge".
+    jac : True, callable, "torch", "jax" or None
+        As in `minimize`, but for the Jacobian, which may be sparse.
+    weights : array_like, optional
+        They multiply r, and are not negative.
+    jac_sparsity : array_like or sparse array, optional
+        The entries of the Jacobian that can be other than 0. Without `jac`, it saves calls.
+
+    Examples
+    --------
+    >>> data = np.array([1.0, 2.0, 3.0, 4.0, 1000.0])
+    >>> median = genprox.minimize(genprox.Composite(lambda x: data - x, "l1"), [0])
+    >>> print(median.x.round(6), median.residuals[-1].round(6))
+    [3.] 997.0
     """
 
     jac_sparsity: csc_array | None = None  # Older pickles have none.
@@ -142,9 +156,17 @@ class Composite(Adaptable):
 
 
 class L1Norm(Adaptable):
-    """Σ wᵢ |xᵢ|, as a component of a `Sum`. The default method then returns exact zeros.
+    """``Σ wᵢ |xᵢ|``, as a component of a `Sum`. The default method then returns exact zeros.
 
-    `weight` is a number, or an array with an entry for each variable. It may hold zeros.
+    `weight` is a number, an array with an entry for each variable, or a mapping from names to
+    either. A zero, or a name that is left out, leaves that variable unpenalized.
+
+    Examples
+    --------
+    >>> misfit = genprox.Composite(lambda x: x - [3, 0.5], "squares")
+    >>> result = genprox.minimize(genprox.Sum([misfit, genprox.L1Norm(1)]), [1, 1])
+    >>> print(result.x[0].round(3), result.x[1] == 0)
+    2.0 True
     """
 
     def __init__(self, weight: Point = 1) -> None:

@@ -34,7 +34,15 @@ class ShapedLoss(ABC):
 
 @dataclass(frozen=True)
 class Quantile(ShapedLoss):
-    """The loss Σ max(τ r, (τ − 1) r). With r = data − model, its minimizer fits the τ-quantile."""
+    """The loss Σ max(τ r, (τ − 1) r). With r = data − model, its minimizer fits the τ-quantile.
+
+    Examples
+    --------
+    >>> data = np.arange(11.0)
+    >>> fit = genprox.Composite(lambda x: data - x, genprox.Quantile(0.8))
+    >>> print(genprox.minimize(fit, [0]).x.round(6))
+    [8.]
+    """
 
     tau: float
 
@@ -47,7 +55,15 @@ class Quantile(ShapedLoss):
 
 @dataclass(frozen=True)
 class Huber(ShapedLoss):
-    """The loss Σ ½ r² where |r| ≤ δ, and δ (|r| − δ / 2) beyond."""
+    """The loss that sums ``½ r²`` where ``|r| ≤ δ``, and ``δ (|r| − δ / 2)`` beyond.
+
+    Examples
+    --------
+    >>> data = np.array([1.0, 2.0, 3.0, 1000.0])
+    >>> fit = genprox.Composite(lambda x: data - x, genprox.Huber(3))
+    >>> print(genprox.minimize(fit, [0]).x.round(1))
+    [3.]
+    """
 
     delta: float
 
@@ -59,7 +75,14 @@ class Huber(ShapedLoss):
 
 
 class Norms(ShapedLoss):
-    """The sum of the Euclidean norms of groups of r. `groups` holds an integer for each entry."""
+    """The sum of the Euclidean norms of groups of r. `groups` holds an integer for each entry.
+
+    Examples
+    --------
+    >>> lengths = genprox.Composite(lambda x: x, genprox.Norms([0, 0, 1]))
+    >>> print(lengths([3, 4, -2])[0])
+    7.0
+    """
 
     def __init__(self, groups: ArrayLike) -> None:
         refuse_masked(groups, "groups")

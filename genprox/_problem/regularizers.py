@@ -21,6 +21,14 @@ class Regularizer(ABC):
 
     `domain` is the open interval in which every variable must lie. Solvers then minimize over
     it, and evaluate neither Ψ nor the objective outside.
+
+    Examples
+    --------
+    >>> class Quartic(genprox.regularizers.Regularizer):
+    ...     def __call__(self, x, y):
+    ...         return ((y - x) ** 4).sum(), 4 * (y - x) ** 3
+    >>> genprox.regularizers.check(Quartic()).ok
+    True
     """
 
     domain: tuple[float, float] = (-math.inf, math.inf)
@@ -55,7 +63,14 @@ class Regularizer(ABC):
 
 @dataclass(frozen=True)
 class Custom(Regularizer):
-    """A regularizer from `function(x, y)`, which returns (Ψ(x, y), a subgradient in y)."""
+    """A regularizer from `function(x, y)`, which returns (Ψ(x, y), a subgradient in y).
+
+    Examples
+    --------
+    >>> psi = genprox.regularizers.Custom(lambda x, y: (abs(y - x).sum(), np.sign(y - x)))
+    >>> genprox.minimize(lambda x: (x @ x, 2 * x), [3, 4], jac=True, regularizer=psi).success
+    True
+    """
 
     function: Callable[[Array, Array], tuple[float, ArrayLike]]
     domain: tuple[float, float] = Regularizer.domain
@@ -76,6 +91,12 @@ class PhiDivergence(Regularizer):
     """Σ xᵢ φ(yᵢ / xᵢ) on positive variables, for a φ ≥ 0 that is zero only at 1.
 
     `phi` and `derivative` take and return arrays.
+
+    Examples
+    --------
+    >>> chi = genprox.regularizers.PhiDivergence(lambda t: (t - 1) ** 2, lambda t: 2 * (t - 1))
+    >>> print(*chi(np.array([2.0]), np.array([6.0])))
+    8.0 [4.]
     """
 
     phi: Callable[[Array], ArrayLike]
@@ -125,7 +146,14 @@ _registry: dict[str, Regularizer] = {
 
 
 def register(name: str, regularizer: Regularizer) -> None:
-    """Make `regularizer=name` work in every method. A name cannot be taken twice."""
+    """Make `regularizer=name` work in every method. A name cannot be taken twice.
+
+    Examples
+    --------
+    >>> genprox.regularizers.register("entropy", genprox.regularizers.get("kl"))
+    >>> genprox.regularizers.get("entropy").domain
+    (0.0, inf)
+    """
     if not isinstance(name, str):
         raise TypeError(f"a regularizer's name must be a string, not {name!r}")
     regularizer = get(regularizer)
@@ -134,7 +162,13 @@ def register(name: str, regularizer: Regularizer) -> None:
 
 
 def get(regularizer: str | Regularizer) -> Regularizer:
-    """Look a name up. A regularizer object is returned as it is."""
+    """Look a name up. A regularizer object is returned as it is.
+
+    Examples
+    --------
+    >>> print(*genprox.regularizers.get("l1")([0, 0], [3, -4]))
+    7.0 [ 1. -1.]
+    """
     if isinstance(regularizer, str):
         if regularizer not in _registry:
             raise ValueError(unknown_name("regularizer", regularizer, _registry))
@@ -148,5 +182,11 @@ def get(regularizer: str | Regularizer) -> Regularizer:
 
 
 def available() -> list[str]:
-    """The registered names, sorted."""
+    """The registered names, sorted.
+
+    Examples
+    --------
+    >>> "hellinger" in genprox.regularizers.available()
+    True
+    """
     return sorted(_registry)

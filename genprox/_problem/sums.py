@@ -21,13 +21,25 @@ from genprox._types import Array, Function, Point
 
 
 class Sum(Adaptable):
-    """The sum of `components`, to be passed as `fun`.
+    """The sum of `components`, to be passed as `fun`. Calling it gives the plain sum.
 
-    Each component maps (x, *args) to (value, subgradient) or (value, subgradient, primal), and the
-    subgradient may be a SciPy sparse array. One that returns only a value is differenced. It may
-    also return `Cuts`, or be an `Inexact`, a `Composite` or an `L1Norm`.
-    `executor` is a `concurrent.futures.Executor` or a `dask.distributed.Client` on which they run
-    in parallel.
+    Parameters
+    ----------
+    components : sequence of callables
+        Each maps ``(x, *args)`` to (value, subgradient) and perhaps a primal, or to `Cuts`. The
+        subgradient may be a SciPy sparse array. One that returns only a value is differenced,
+        unless `minimize` gets ``jac="torch"`` or ``jac="jax"``. A component may also be an
+        `Inexact`, a `Composite` or an `L1Norm`.
+    executor : concurrent.futures.Executor or dask.distributed.Client, optional
+        Where they run :doc:`in parallel <expensive-oracles>`.
+
+    Examples
+    --------
+    >>> def distance_to(point):
+    ...     return lambda x: (abs(x[0] - point), np.sign(x - point))
+    >>> total = genprox.Sum([distance_to(1), distance_to(2), distance_to(9)])
+    >>> print(genprox.minimize(total, [0]).x.round(6))
+    [2.]
     """
 
     def __init__(self, components: Iterable[Function], executor: Any = None) -> None:

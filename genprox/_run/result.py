@@ -15,7 +15,14 @@ from genprox._types import Array, Result
 
 
 class Status(IntEnum):
-    """Why a run ended. Only CONVERGED is a success."""
+    """Why a run ended. Only CONVERGED is a success; :doc:`results` explains each.
+
+    Examples
+    --------
+    >>> result = genprox.minimize(lambda x: (x[0], [1]), [0], jac=True)
+    >>> result.status is genprox.Status.UNBOUNDED
+    True
+    """
 
     CONVERGED = Exit.CONVERGED
     MAX_CALLS = Exit.MAX_CALLS
@@ -89,6 +96,12 @@ class Certificate:
 
     `gap` bounds ``fun`` minus the least value, for convex f with a minimizer within reach of x:
     each variable as far off as its size, or as it has moved. It is inf if nothing was proved.
+
+    Examples
+    --------
+    >>> result = genprox.minimize(lambda x: (1 + abs(x[0]), np.sign(x)), [5], jac=True)
+    >>> print(result.fun - 1 <= result.certificate.gap < 1e-6)
+    True
     """
 
     subgradient: Any

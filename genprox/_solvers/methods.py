@@ -23,8 +23,52 @@ from genprox._types import Array
 class VariableMetricBundle(BundleSolver):
     """The default: a bundle method that learns the problem's scaling and curvature.
 
-    `metric` is "dense", "limited" (time and memory linear in n) or "auto", which turns from
-    limited to dense once the run has been long enough to repay it.
+    Every solver object takes these options, except that only this one has `metric`.
+
+    Parameters
+    ----------
+    regularizer : str or Regularizer
+        The function Ψ; see :doc:`choosing`.
+    relaxation : "auto", float or callable
+        λ: a positive number, or a function of the iteration k = 1, 2, …
+    tol : float
+        The relative gap that :doc:`success promises <results>`.
+    target : float, optional
+        Stop at the first value at or below it.
+    maxfev : int, optional
+        The most calls of `fun`. The default is 20,000 + 100n, and 2n + 1 times as many with
+        finite differences.
+    maxiter, maxtime : optional
+        The most iterations and seconds. The time is checked before each call, while `x0` is
+        projected, and inside each subproblem except during one call of quadprog.
+    qp : "auto" or "quadprog"
+        Who solves :doc:`the dual QP <architecture>`.
+    workers : int or map
+        Who takes :doc:`the points of a difference <no-derivatives>`: a number of processes, −1
+        for all processors, a map-like callable, or an object with a `map`.
+    history, disp : bool
+        Whether to keep a record of the iterations, and to :doc:`show them <diagnostics>`.
+    bundle_size : int, optional
+        The most cuts kept, from 3 to 5,000. By default the bundle grows with the run.
+    warm_start : State or path, optional
+        The run to continue.
+    checkpoint : path, optional
+        Where to save the state as the run goes.
+    metric : "auto", "dense" or "limited"
+        "dense" takes up to 5,000 variables, and "limited" has time and memory linear in n. "auto"
+        turns from limited to dense once the run has been long enough to repay it.
+
+    Notes
+    -----
+    A sum of known losses needs no cuts. Setting `bundle_size`, `qp` or `metric` keeps it on the
+    dual QP all the same, if that can hold it.
+
+    Examples
+    --------
+    >>> solver = genprox.VariableMetricBundle(maxfev=200)
+    >>> result = solver.minimize(lambda x: (abs(x[0] - 3), np.sign(x - 3)), [0], jac=True)
+    >>> print(result.x.round(6))
+    [3.]
     """
 
     metric: str = "auto"
@@ -67,6 +111,14 @@ class ConvexBundle(BundleSolver):
     """Algorithm 1 of the report, for convex f.
 
     A descent step must achieve the share `m` of the decrease that the model expects.
+
+    Examples
+    --------
+    >>> def distance(x):
+    ...     return np.abs(x - [1, 2]).sum(), np.sign(x - [1, 2])
+    >>> solver = genprox.ConvexBundle(regularizer="l1", m=0.2)
+    >>> print(solver.minimize(distance, [5, 5], jac=True).x.round(4))
+    [1. 2.]
     """
 
     qp: str = "quadprog"
@@ -90,6 +142,13 @@ class NonconvexBundle(BundleSolver):
     `m_L`, `m_R` and `m_alpha` set the tests for descent and null steps, `kappa` shortens
     successive null steps, `m_a` triggers resets, and `eps_s` is the step length at which the
     point is first put to the test of `tol`.
+
+    Examples
+    --------
+    >>> two_wells = genprox.objectives.ConstantModulus([[0.5]])
+    >>> result = genprox.NonconvexBundle(regularizer="log").minimize(two_wells, [3], jac=True)
+    >>> print(abs(result.x).round(4))
+    [2.]
     """
 
     qp: str = "quadprog"
@@ -128,6 +187,15 @@ class ProximalPoint(BundleSolver):
 
     `prox(x, λ)` returns that minimizer, if you have it in closed form. Otherwise the default
     method finds it.
+
+    Examples
+    --------
+    >>> def shrink(x, weight):
+    ...     return np.sign(x) * np.maximum(abs(x) - 1 / weight, 0)
+    >>> solver, path = genprox.ProximalPoint(prox=shrink, relaxation=1), []
+    >>> result = solver.minimize(lambda x: (abs(x), np.sign(x)), 3, jac=True, callback=path.append)
+    >>> print(*path[:3])
+    [2.] [1.] [0.]
     """
 
     prox: Callable[[Any, float], Any] | None = None

@@ -48,8 +48,8 @@ def minimize(
     fun : callable, Composite, Inexact or Sum
         ``fun(x, *args)`` returns the value, or (value, subgradient) if `jac` is True. A third
         item is a primal to recover. With `jac` True it may also return `Cuts`.
-    x0 : array_like
-        The start. Its shape is kept for `fun` and in the result.
+    x0 : array_like or mapping
+        The start. Its shape, or its :doc:`names <names>`, are kept for `fun` and in the result.
     args : tuple
         Further arguments of `fun` and `jac`.
     method : str or solver object
@@ -57,27 +57,37 @@ def minimize(
         "multipliers". That is the default if nonlinear constraints come with a regularizer or a
         relaxation, or if more than 1,000 of them could bind at once.
     jac : True, callable, "torch", "jax" or None
-        Where subgradients come from. None means finite differences, which cost about n + 2
-        calls a step and limit the accuracy. A `Composite` needs far fewer.
+        Where subgradients come from. None means :doc:`finite differences <no-derivatives>`, which
+        cost about n + 2 calls a step and limit the accuracy. A `Composite` needs far fewer.
     regularizer : str or Regularizer
         The function Ψ; see `genprox.regularizers`.
-    bounds : Bounds or sequence of (low, high)
+    bounds : Bounds, sequence of (low, high), or mapping from names to (low, high)
         `fun` is never called outside them. None stands for no limit.
     constraints : LinearConstraint, NonlinearConstraint, dict, or a sequence of them
-        As in SciPy. `fun` is called only where the linear ones hold.
+        :doc:`As in SciPy <constraints>`. `fun` is called only where the linear ones hold.
     tol : float
-        The gap in f to reach, relative to |f|. The default is 1e-7. `certificate.gap` in the
-        result is the gap that was proved.
+        The gap in f to reach, relative to the size of f. The default is 1e-7. `certificate.gap`
+        in the result is the gap that was proved.
     callback : callable
-        ``callback(x)`` or ``callback(intermediate_result)``, called after each iteration. It may
-        raise StopIteration to end the run.
+        ``callback(x)``, or ``callback(intermediate_result)`` with `x`, `fun`, `nit` and `nfev`,
+        called after each iteration. It may raise StopIteration to end the run.
     options : dict
-        Keyword arguments of the method's solver object, such as `maxfev` or `relaxation`.
+        Keywords of the method's solver object, such as those of `VariableMetricBundle`. They
+        override the object's own, and the arguments `tol` and `regularizer`.
 
     Returns
     -------
     scipy.optimize.OptimizeResult
-        With `x`, `fun`, `success`, `status`, `message`, `nit`, `nfev` and `certificate`.
+        With `x`, `fun`, `success`, `status`, `message`, `nit`, `nfev`, `certificate` and
+        :doc:`more <results>`.
+
+    Examples
+    --------
+    >>> def distance(x):
+    ...     return np.abs(x - [1, 2]).sum(), np.sign(x - [1, 2])
+    >>> result = genprox.minimize(distance, [5, 5], jac=True)
+    >>> print(result.success, result.x.round(6))
+    True [1. 2.]
     """
     if isinstance(method, str):
         if method.lower() not in METHODS:

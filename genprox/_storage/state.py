@@ -19,6 +19,14 @@ class State:
     """Everything that a bundle method needs to go on where it stopped.
 
     Get one from `result.state` or `State.load`, and pass it as the option `warm_start`.
+
+    Examples
+    --------
+    >>> fit = genprox.Composite(lambda x: np.exp(x) - [2, 3], "l1")
+    >>> genprox.minimize(fit, [5, 5], options={"maxiter": 2}).state.save("run.npz")
+    >>> state = genprox.State.load("run.npz")
+    >>> genprox.minimize(fit, state.x, options={"warm_start": state}).success
+    True
     """
 
     def __init__(self, capture: Callable[[], Contents]) -> None:
@@ -41,6 +49,7 @@ class State:
 
     @property
     def fun(self) -> float:
+        """The value of f at `x`."""
         has_merit = "centre/objective" in self._contents.numbers
         return Reader(self._contents).number(f"centre/{'objective' if has_merit else 'value'}", 0.0)
 

@@ -42,6 +42,16 @@ def fit(
     The other options are `target`, `maxfev`, `maxiter`, `maxtime`, `qp`, `history` and `disp`, as
     keywords or in `options`. In the result, `fun` is the negative log-likelihood, `nit` counts
     proximal steps and `nfev` passes over the data.
+
+    With a mapping as `x0`, the result and the callback have names, and the model gets the
+    flattened form.
+
+    Examples
+    --------
+    >>> model = genprox.em.PoissonMixture(range(10), [162, 267, 271, 185, 111, 61, 27, 8, 3, 1])
+    >>> result = genprox.em.fit(model, {"weights": [0.3, 0.7], "rates": [1, 2.5]})
+    >>> print(result.x["rates"].round(1))
+    [1.3 2.7]
     """
     if not isinstance(model, Model):
         raise TypeError("model must have the methods expect, maximize and surrogate")

@@ -18,6 +18,14 @@ class GaussianMixture:
 
     x holds the weights, the means, and the lower triangle of each covariance matrix by rows. In
     one dimension that is weights, means and variances. `pack` and `unpack` convert.
+
+    Examples
+    --------
+    >>> model = genprox.em.GaussianMixture([1, 2, 3, 21, 22, 23])
+    >>> result = genprox.em.fit(model, model.pack([0.5, 0.5], [0, 15], [9, 9]))
+    >>> weights, means, covariances = model.unpack(result.x)
+    >>> print(means.ravel().round(2))
+    [ 2. 22.]
     """
 
     def __init__(self, data: ArrayLike) -> None:
@@ -34,6 +42,7 @@ class GaussianMixture:
             raise ValueError(f"column {self._spread.argmin()} of the data is constant")
 
     def pack(self, weights: ArrayLike, means: ArrayLike, covariances: ArrayLike) -> Array:
+        """The x of a mixture with these parts."""
         k, d = np.size(weights), self.dimension
         if np.size(means) != k * d or np.size(covariances) != k * d * d:
             raise ValueError(f"{k} weights need means of shape {k, d} and covariances of {k, d, d}")

@@ -10,9 +10,15 @@ from genprox.em._model import read_data
 
 
 class CensoredLaplace:
-    """Samples of the density (x / 2) exp(−x |v|), where x holds the one rate.
+    """Samples of the density ``(x / 2) exp(−x |v|)``, where x holds the one rate.
 
-    Of a sample with |v| ≥ `limit`, only that fact and its sign are known.
+    Of a sample with ``|v| ≥ limit``, only that fact and its sign are known.
+
+    Examples
+    --------
+    >>> model = genprox.em.CensoredLaplace([1, -2, 2, -5], limit=5)
+    >>> print(genprox.em.fit(model, [1]).x.round(3))
+    [0.3]
     """
 
     def __init__(self, values: ArrayLike, limit: float) -> None:

@@ -14,7 +14,16 @@ EMPTY = 1e-290  # EM can revive a component with any share of the data that has 
 
 
 class Collapse(Exception):
-    """Raised by `Model.maximize` when the M-step has no proper solution."""
+    """Raised by `Model.maximize` when the M-step has no proper solution.
+
+    Examples
+    --------
+    >>> class Fragile(genprox.em.PoissonMixture):
+    ...     def maximize(self, statistics):
+    ...         raise genprox.em.Collapse("The rates have merged.")
+    >>> genprox.em.fit(Fragile([1, 2, 3]), [0.5, 0.5, 1, 3]).status.name
+    'DEGENERATE'
+    """
 
 
 @runtime_checkable
@@ -24,6 +33,21 @@ class Model(Protocol):
     `statistics` is an array in which Q is linear, such as expected counts or responsibilities. A
     model may also define `feasible_set(x0)`, returning (bounds, linear constraints) as `minimize`
     takes them.
+
+    Examples
+    --------
+    >>> class Rate:
+    ...     "Two lifetimes were seen, 1 and 3, and a third outlasted 4."
+    ...     def expect(self, x):
+    ...         return 8 * x[0] - 2 * np.log(x[0]), 8 - 2 / x, 8 + 1 / x
+    ...     def maximize(self, total):
+    ...         return 3 / total
+    ...     def surrogate(self, x, total):
+    ...         return total @ x - 3 * np.log(x[0]), total - 3 / x
+    ...     def feasible_set(self, x0):
+    ...         return [(1e-9, None)], ()
+    >>> print(genprox.em.fit(Rate(), [1]).x.round(3))
+    [0.25]
     """
 
     def expect(self, x: Array) -> tuple[float, Any, Any]:

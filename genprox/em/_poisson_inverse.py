@@ -18,6 +18,12 @@ class PoissonInverseProblem:
 
     `matrix` is non-negative: dense, sparse, or a `LinearOperator` with `rmatvec`. Plain EM for
     this model is the Richardson-Lucy iteration.
+
+    Examples
+    --------
+    >>> model = genprox.em.PoissonInverseProblem([[2, 1], [1, 2]], counts=[40, 50])
+    >>> print(genprox.em.fit(model, [1, 1]).x.round(1))
+    [10. 20.]
     """
 
     def __init__(self, matrix: Any, counts: ArrayLike, background: ArrayLike = 0.0) -> None:

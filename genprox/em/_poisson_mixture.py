@@ -10,7 +10,14 @@ from genprox.em._model import check_occupied, mix, mixture_set, ratio, read_data
 
 
 class PoissonMixture:
-    """x holds the weights, then the rates. `frequencies[i]` is how often `values[i]` was seen."""
+    """x holds the weights, then the rates. `frequencies[i]` is how often `values[i]` was seen.
+
+    Examples
+    --------
+    >>> model = genprox.em.PoissonMixture([0, 1, 2, 49, 50, 51])
+    >>> print(genprox.em.fit(model, [0.5, 0.5, 3, 30]).x.round(2).tolist())
+    [0.5, 0.5, 1.0, 50.0]
+    """
 
     def __init__(self, values: ArrayLike, frequencies: ArrayLike | None = None) -> None:
         values = read_data(values, "values", 0).ravel()

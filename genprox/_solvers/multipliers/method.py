@@ -16,6 +16,16 @@ class MultiplierMethod(Solver):
 
     `regularizer` chooses the update: "quadratic", "kl" (exponential), "burg" (modified barrier),
     "hellinger" (inverse barrier) or a `PhiDivergence`.
+
+    It has no `bundle_size`, `warm_start` or `checkpoint`.
+
+    Examples
+    --------
+    >>> disc = {"type": "ineq", "fun": lambda x: 1 - x @ x, "jac": lambda x: -2 * x}
+    >>> solver = genprox.MultiplierMethod(regularizer="kl")
+    >>> result = solver.minimize(lambda x: (x @ [3, 4], [3, 4]), [0, 0], jac=True, constraints=disc)
+    >>> print(result.x.round(2))
+    [-0.6 -0.8]
     """
 
     def __post_init__(self) -> None:
