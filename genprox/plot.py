@@ -80,9 +80,7 @@ def residuals(result: Result, against: Any = None, ax: "Axes | None" = None) -> 
         raise ValueError("the result has no residuals: they come from minimizing a Composite")
     listed = vectors if isinstance(vectors, list) else [vectors]
     series = {k: vector for k, vector in enumerate(listed) if vector is not None}
-    is_each = (
-        isinstance(against, list | tuple) and len(against) == len(listed) and listed is vectors
-    )
+    is_each = isinstance(against, list | tuple) and len(against) == len(listed)
     is_each = is_each and all(np.ndim(against[k]) for k in series)
     places = {k: _places(against[k] if is_each else against, r.size) for k, r in series.items()}
     ax = _axes(ax)

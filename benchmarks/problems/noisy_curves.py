@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import stats
+from scipy.special import expit
 
 import genprox
 
@@ -26,7 +27,7 @@ class Curve(NamedTuple):
 
 CURVES = [
     Curve(lambda x, t: x[0] * np.exp(-x[1] * t) + x[2], np.array([5, 1.3, 0.5])),
-    Curve(lambda x, t: x[0] / (1 + np.exp(x[1] * (x[2] - t))) + x[3], np.array([3.0, 2, 2, 1])),
+    Curve(lambda x, t: x[0] * expit(x[1] * (t - x[2])) + x[3], np.array([3.0, 2, 2, 1])),
     Curve(lambda x, t: x[0] * t / (x[1] + t), np.array([4, 0.7])),
 ]
 

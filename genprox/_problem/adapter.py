@@ -9,6 +9,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from genprox._arguments import unknown_name
 from genprox._core.evaluation import SeveralCuts, flat_subgradient, read_value, real_array
 from genprox._problem.names import Names, is_named
 from genprox._types import Array, Function
@@ -53,7 +54,14 @@ class ByName:
     may_omit: bool = False
 
     def __call__(self, x: Any, *args: Any) -> Any:
-        return self.read(self.fun(self.names.split(x), *args))
+        try:
+            answer = self.fun(self.names.split(x), *args)
+        except KeyError as error:  # A dict of another type could tell, but JAX takes none.
+            if error.args and all(str(error.args[0]) != str(name) for name in self.names.shapes):
+                hint = unknown_name("name", error.args[0], self.names.shapes)
+                error.add_note(f"If that is meant to be one of x0: {hint}")
+            raise
+        return self.read(answer)
 
     def read(self, answer: Any) -> Any:
         return answer

@@ -42,9 +42,7 @@ class Cuts(SeveralCuts):
                 f"the values of Cuts must be a vector with entries, not of shape {shape}"
             )
         if is_named(subgradients):
-            parts = {
-                k: self._rows(_dense(part), "subgradients") for k, part in subgradients.items()
-            }
+            parts = {k: self._rows(_dense(v), "subgradients") for k, v in subgradients.items()}
             subgradients = [{k: parts[k][i] for k in parts} for i in range(self.values.size)]
         is_list = isinstance(subgradients, list | tuple)
         if is_list and subgradients and all(map(is_named, subgradients)):

@@ -1,5 +1,6 @@
 """Reads bounds and constraints in the forms that SciPy accepts."""
 
+import math
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
@@ -77,18 +78,30 @@ def flat_bounds(bounds: Mapping[Any, Any], names: Names | None) -> Bounds:
     names.check(bounds, "bounds")
     lower, upper = np.full(names.size, -np.inf), np.full(names.size, np.inf)
     for name, given in bounds.items():
-        pair: Any = (given.lb, given.ub) if isinstance(given, Bounds) else given
-        if pair is None:
-            continue
-        if isinstance(pair, Mapping | str) or not bool(np.iterable(pair)) or len(pair) != 2:
-            raise ValueError(
-                f"the bounds of {name!r} must be one pair (low, high), of numbers, arrays or None, "
-                f"not {given!r:.80}. Equal limits fix it."
-            )
-        low, high = map(untracked, pair)
         span, shape = names.spans[name], names.shapes[name]
-        lower[span], upper[span] = read_limits(low, high, shape, f"the bounds of {name!r}")
+        limits = _low_and_high(given, math.prod(shape), f"the bounds of {name!r}")
+        lower[span], upper[span] = read_limits(*limits, shape, f"the bounds of {name!r}")
     return Bounds(lower, upper)
+
+
+def _low_and_high(given: Any, size: int, owner: str) -> tuple[Any, Any]:
+    """SciPy has both (lows, highs) and a list of pairs, which look alike for two entries."""
+    if given is None or isinstance(given, Bounds):
+        return (None, None) if given is None else (given.lb, given.ub)
+    is_sequence = isinstance(given, tuple | list) or np.ndim(given)
+    if isinstance(given, list) and all(type(pair) is tuple and len(pair) == 2 for pair in given):
+        return [pair[0] for pair in given], [pair[1] for pair in given]
+    if not is_sequence or len(given) != 2:
+        raise ValueError(
+            f"{owner} must be one pair (low, high), of numbers, arrays or None, not "
+            f"{given!r:.80}. Equal limits fix it."
+        )
+    if size == 2 and all(type(item) is type(given) and np.size(item) == 2 for item in given):
+        raise ValueError(
+            f"{owner} can be read in two ways. Write ([low, low], [high, high]) or "
+            "[(low, high), (low, high)]."
+        )
+    return untracked(given[0]), untracked(given[1])
 
 
 def read_bounds(bounds: Any, shape: tuple[int, ...]) -> tuple[Array, Array]:
@@ -136,9 +149,8 @@ def _read_one(given: Any, n: int, name: str, names: Names | None) -> Linear | No
                 f"keep_feasible of {name} is ignored: fun is also called where nonlinear "
                 "constraints do not hold. Only bounds and linear constraints are always kept."
             )
-        return _read_nonlinear(
-            given.fun, given.jac, (), (given.lb, given.ub), name, names
-        )._replace(
+        limits: tuple[Any, Any] = given.lb, given.ub
+        return _read_nonlinear(given.fun, given.jac, (), limits, name, names)._replace(
             relative_steps=_read_steps(given.finite_diff_rel_step, n, name),
             sparsity=given.finite_diff_jac_sparsity,
         )
@@ -151,9 +163,8 @@ def _read_one(given: Any, n: int, name: str, names: Names | None) -> Linear | No
         check_choice(f"key of {name}", key, ["type", "fun", "jac", "args"])
     check_choice(f"type of {name}", kind := str(given.get("type")).lower(), ["eq", "ineq"])
     limits = 0.0, 0.0 if kind == "eq" else np.inf
-    return _read_nonlinear(
-        given.get("fun"), given.get("jac"), given.get("args", ()), limits, name, names
-    )
+    fun, jac, args = given.get("fun"), given.get("jac"), given.get("args", ())
+    return _read_nonlinear(fun, jac, args, limits, name, names)
 
 
 def _read_nonlinear(

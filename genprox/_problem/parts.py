@@ -115,6 +115,10 @@ class Parts:
             return None
         return self.split(whole, list(self.composites))
 
+    def as_residuals(self, vectors: dict[int, Array]) -> Any:
+        listed = [vectors.get(k) for k in range(len(self.components))]
+        return listed if isinstance(self.fun, Sum) else listed[0]
+
     def _keep(self, x: Array, vectors: dict[int, Array]) -> None:
         kept = {
             k: pair

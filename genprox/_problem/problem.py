@@ -19,7 +19,7 @@ from genprox._types import Array, Function, Jacobian, Point
 
 
 class Problem(NamedTuple):
-    """The arguments of `minimize` that are not options of a solver. `pose` makes one."""
+    """The arguments of `minimize` that are not options of a solver."""
 
     fun: Function
     start: Array
@@ -41,13 +41,9 @@ class NoStart(Exception):
 
 
 def pose(
-    fun: Function,
-    x0: Point,
-    args: Any,
-    jac: Jacobian,
-    bounds: Any,
-    constraints: Any = (),
+    fun: Function, x0: Point, args: Any, jac: Jacobian, bounds: Any, constraints: Any = ()
 ) -> Problem:
+    """Whatever was written for a mapping, or for a library's tensors, then takes flat arrays."""
     start, names = read_start(x0)
     if names is not None:
         fun, jac = adapted(fun, names), Subgradient(jac, names) if callable(jac) else jac

@@ -48,10 +48,12 @@ def _result(job: Job, status: Status, reason: str | None = None) -> Result:
     outcome = job.conclude(status)
     if reason is not None:
         outcome = outcome._replace(status=status, message=reason)
-    if job.parts is not None:
-        outcome.fields["residuals"] = job.residuals(outcome.x, status is not Status.INTERRUPTED)
+    is_fit = job.parts is not None and bool(job.parts.composites)
+    if job.parts is not None and is_fit:
+        vectors = job.vectors_at(outcome.x, may_call=status is not Status.INTERRUPTED)
+        outcome.fields["residuals"] = vectors and job.parts.as_residuals(vectors)
     result = report(outcome, job.shape, job.names, _iterations(job), job.oracle.calls)
-    if job.parts is not None and job.region is not None:
+    if is_fit and job.region is not None:
         vars(result.certificate)["_bounds"] = job.region.as_bounds()
     return result
 

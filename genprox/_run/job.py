@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 from genprox._core.base import Monitor, StepKind
 from genprox._problem.oracles import Setting
-from genprox._problem.sums import Sum
 from genprox._run.progress import Row
 from genprox._run.result import Outcome, Status
 from genprox._types import Array
@@ -32,7 +31,7 @@ class Job(ABC):
     def __init__(self, setting: Setting) -> None:
         self.shape, self.names, self.region = setting.start.shape, setting.names, setting.region
         self.oracle, self.monitor = setting.oracle, Monitor()
-        self.parts = setting.parts if setting.parts and setting.parts.composites else None
+        self.parts = setting.parts
         if self.parts is not None:
             self.parts.candidates = self.candidates
 
@@ -55,15 +54,8 @@ class Job(ABC):
         """The points that the run would hand back if it ended now."""
         return [self.oracle.best.point]
 
-    def residuals(self, x: Array, may_call: bool) -> Any:
-        """For an objective with composites. A call is the last resort, and counts like any."""
-        assert self.parts is not None
-        vectors = self._vectors(x, may_call)
-        if vectors is None or not isinstance(self.parts.fun, Sum):
-            return None if vectors is None else vectors[0]
-        return [vectors.get(k) for k in range(len(self.parts.components))]
-
-    def _vectors(self, x: Array, may_call: bool) -> dict[int, Array] | None:
+    def vectors_at(self, x: Array, may_call: bool) -> dict[int, Array] | None:
+        """Those of the composites. A call is the last resort, and counts like any other."""
         return self.parts.vectors_at(x, may_call) if self.parts else None
 
     def aim_at(self, target: float) -> None:
@@ -74,3 +66,5 @@ class Job(ABC):
         """Let go of the user's objects."""
         self.monitor.watch(0, [])
         self.oracle.release()
+        if self.parts is not None and self.oracle.merit is None:  # Or the merit has done so.
+            self.parts.release()

@@ -83,10 +83,10 @@ class StructuredJob(BundleJob):
             return outcome._replace(status=Status.NO_PROGRESS, message=INACCURATE)
         return outcome._replace(message=outcome.message + " Or a Jacobian is wrong.")
 
-    def _vectors(self, x: Array, may_call: bool) -> dict[int, Array] | None:
+    def vectors_at(self, x: Array, may_call: bool) -> dict[int, Array] | None:
         layout, reading = self.setting.layout, self.reported
         if reading is None or layout is None or layout.has_black_boxes():
-            return super()._vectors(x, may_call)
+            return super().vectors_at(x, may_call)
         rows = {k: layout.rows[COMPOSITE, k] for k in layout.summed + layout.pooled}
         return {k: np.array(reading.storage[span]) for k, span in rows.items()}
 

@@ -102,9 +102,8 @@ class BundleSolver(Solver):
             runs.check_names(state._contents, problem.names)
         if state is not None and seeds.purpose_of(state._contents) is not None:
             runs.check_match(state._contents, {"shape": list(problem.start.shape)})
-            problem = problem._replace(
-                start=read_start(state._point())[0].reshape(problem.start.shape)
-            )
+            start, _ = read_start(state._point().reshape(problem.start.shape))
+            problem = problem._replace(start=start)
             seed, state = state._contents, None
         domain, clock = regularizers.get(self.regularizer).domain, Clock(self.maxtime)
         problem, region = restrict(problem, domain, clock, needs_pins, uses_structure)

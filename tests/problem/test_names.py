@@ -292,6 +292,17 @@ def test_a_wrong_pattern_names_the_variable():
     assert "changes with ('pair', 7)[1]" in result.message
 
 
+@pytest.mark.parametrize("given", [([5, 0], [6, None]), [(5, 6), (0, None)], Bounds([5, 0], 6)])
+def test_bounds_for_each_entry(given):
+    result = minimize(bowl_by_name, START, jac=True, bounds={("pair", 7): given, "grid": None})
+    assert result.x["pair", 7].tolist() == [5, 0]
+
+
+def test_a_misspelt_name_in_fun_gets_a_hint():
+    with pytest.raises(KeyError, match="Did you mean 'scale'"):
+        minimize(lambda p: p["scal"], START)
+
+
 def answering(slope):
     return {"fun": lambda p: (1.0, named(FLAT) | slope)}
 
@@ -305,6 +316,9 @@ def answering(slope):
         (answering({"grid": [1, 2]}), r"subgradient of 'grid' has shape \(2,\)"),
         ({"fun": lambda p: (1.0, {"scale": 1})}, "lacks the name 'grid'"),
         ({"bounds": {"scale": 1}}, "bounds of 'scale' must be one pair"),
+        ({"bounds": {"scale": {0, 1}}}, "must be one pair"),
+        ({"bounds": {("pair", 7): [[0, 1], [2, 3]]}}, "can be read in two ways"),
+        ({"bounds": {("pair", 7): ((0, None), (2, 3))}}, "can be read in two ways"),
         ({"bounds": {"scale": (2, 1)}}, "bounds of 'scale' have the lower limit 2"),
         ({"bounds": {"grid": (0, [1, 2, 3])}}, "bounds of 'grid'.* 3 limits"),
         ({"fun": L1Norm({"grid": [1, 2, 3]})}, r"but 'grid' has shape \(2, 2\)"),

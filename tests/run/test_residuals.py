@@ -1,5 +1,8 @@
 """`result.residuals` is r at `result.x`, however the run ends."""
 
+import gc
+import weakref
+
 import numpy as np
 import pytest
 
@@ -54,3 +57,12 @@ def test_after_an_exception_and_after_a_warm_start(method):
     again = minimize(fit, START, method=method, options={"warm_start": first.state, "maxiter": 0})
     for result in first, again:
         np.testing.assert_array_equal(result.residuals, misfit(result.x))
+
+
+@pytest.mark.parametrize("method", [*METHODS[:2], "multipliers"])
+def test_a_result_does_not_keep_the_fit_alive(method):
+    fit = Composite(misfit, "l1")
+    result, alive = minimize(fit, START, method=method, options={"maxiter": 2}), weakref.ref(fit)
+    del fit
+    gc.collect()
+    assert alive() is None and result.residuals.size == T.size
