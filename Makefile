@@ -12,7 +12,7 @@ requirements = $(BIN)/python -c "import tomllib; \
 # cython-lint and an editable install look for their tools on the path.
 export PATH := $(abspath $(BIN)):$(PATH)
 
-.PHONY: demo test lint bench develop check-bounds check-wheels check-oldest clean
+.PHONY: demo test lint docs bench develop check-bounds check-wheels check-oldest clean
 
 demo: $(VENV)/package $(VENV)/extra-demo
 	$(BIN)/python examples/equalizer.py
@@ -26,6 +26,10 @@ lint: $(VENV)/extra-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/cython-lint genprox/_core/*.p[xy][dx] genprox/_core/*/*.pxi
 	$(BIN)/mypy
+
+docs: $(VENV)/package $(VENV)/extra-docs
+	$(BIN)/sphinx-build --fresh-env --fail-on-warning --quiet docs build/docs
+	@echo "The manual is at build/docs/index.html"
 
 bench: $(VENV)/package $(VENV)/extra-bench $(VENV)/extra-dask
 	$(BIN)/asv machine --yes

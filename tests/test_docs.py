@@ -1,4 +1,4 @@
-"""Every example, and every Python block of the manual, runs."""
+"""Every example, and every Python block of the manual, runs and prints what is shown."""
 
 import re
 import subprocess
@@ -10,10 +10,16 @@ from benchmarks import nudge
 from tests.support import CHECKOUT, optional
 
 PAGES = [CHECKOUT / "README.md", *sorted(CHECKOUT.glob("docs/*.md"))]
+NUMBER = r"\d+\.\d+"
+
+
+def fenced(page, language):
+    pattern = rf"^```{language}\n(.*?)^```"
+    return re.findall(pattern, page.read_text("utf-8"), re.DOTALL | re.MULTILINE)
 
 
 def python_blocks(page):
-    return re.findall(r"^```python\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.MULTILINE)
+    return fenced(page, "python")
 
 
 def run(*arguments, folder):
@@ -41,9 +47,16 @@ def test_page(page, tmp_path):
             skipped = skip
     script = tmp_path / "page.py"
     script.write_text("\n".join(blocks), "utf-8")
-    run(script, folder=tmp_path)
+    printed = run(script, folder=tmp_path)
     if skipped:
         raise skipped
+    # A bootstrap's numbers depend a little on NumPy's generator.
+    if shown := "".join(fenced(page, "text")):
+        assert re.sub(NUMBER, "", shown).split() == re.sub(NUMBER, "", printed).split()
+        expected = [float(number) for number in re.findall(NUMBER, printed)]
+        assert [float(number) for number in re.findall(NUMBER, shown)] == pytest.approx(
+            expected, 0.15
+        )
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
