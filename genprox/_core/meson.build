@@ -5,7 +5,7 @@ modules = ['base', 'conic', 'terms', 'evaluation', 'model', 'qp', 'subproblem', 
 checked = get_option('boundscheck') ? 'True' : 'False'
 cython_args = [
   '-X', 'language_level=3,cdivision=True,wraparound=False,auto_pickle=False',
-  '-X', 'boundscheck=@0@,initializedcheck=@0@,nonecheck=@0@'.format(checked),
+  '-X', 'boundscheck=@0@,initializedcheck=@0@'.format(checked),
   '-I', meson.project_source_root(),
   '--shared', 'genprox._core._cython_runtime',
 ]
