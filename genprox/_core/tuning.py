@@ -204,6 +204,7 @@ class Tuning:
     refits: int = 1000  # Of a bootstrap. Their own scatter then adds about 3% to a standard error.
     distinct: float = 5  # Of its error, by which a column must differ from the others to count.
     sparse_share: float = 0.25  # Of its entries, up to which a Jacobian's zeros are worth keeping.
+    near_rows: float = guard(8.0, inf)  # Times √(mn): those that a refit may move across a kink.
     thin_tail: float = 2  # Residuals beyond a quantile, for each parameter, that a bootstrap needs.
 
 

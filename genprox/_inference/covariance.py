@@ -4,26 +4,13 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.linalg import solve_triangular
 
-from genprox._core.conic import Refits
-from genprox._core.tuning import tuning
+from genprox._inference.bootstrap import Slopes, bootstrap
 from genprox._inference.linear_fit import LinearFit
 from genprox._inference.rank import find_rank
-from genprox._run.progress import Meter
 from genprox._types import Array
 
 WHOLE = 1 - 1e-8  # A leverage that is 1 to rounding.
-
-
-class Slopes(NamedTuple):
-    """A row's loss is the largest u r − ½ compliance u² for u from `low` to `high`."""
-
-    low: float
-    high: float
-    compliance: float
-
-
 SQUARES = Slopes(-math.inf, math.inf, 1)
 
 
@@ -60,31 +47,11 @@ def estimate(fit: LinearFit, slopes: Slopes, rng: np.random.Generator) -> Spread
     if freedom == 0 or not rank.determined.any():
         return Spread(np.full((n, n), math.inf), freedom, np.zeros((0, n)))
     if slopes == SQUARES:
-        root = _inverse(np.linalg.qr(columns)[1]) * np.linalg.norm(residuals)
+        root = np.linalg.inv(np.linalg.qr(columns)[1]) * np.linalg.norm(residuals)
         spread = Spread(root @ root.T / freedom, freedom, np.zeros((0, len(root))))
     else:
-        moves = _bootstrap(residuals, columns, slopes, rng)
+        moves = bootstrap(residuals, columns, slopes, rng)
         spread = Spread(np.atleast_2d(np.cov(moves.T)), freedom, moves)
     spread = spread.placed(rank.basis, n)
     spread.covariance[~rank.determined] = spread.covariance[:, ~rank.determined] = math.inf
     return spread
-
-
-def _bootstrap(residuals: Array, columns: Array, slopes: Slopes, rng: np.random.Generator) -> Array:
-    """Refits with an exponential weight on each row's loss, as in Jin, Ying and Wei (2001). Unlike
-    a resampling, that loses no row, so no refit lacks the data for a parameter."""
-    m, n = columns.shape
-    if not residuals.any():
-        return np.zeros((2, n))
-    back = np.eye(n)
-    if np.count_nonzero(columns) > tuning.sparse_share * columns.size:
-        columns, triangle = np.linalg.qr(columns)  # However collinear they were.
-        back = _inverse(triangle)
-    refit = Refits(np.ascontiguousarray(columns), residuals, *slopes)
-    with Meter("refits", tuning.refits) as meter:
-        moves = [refit(rng.exponential(size=(m,))) for _ in meter.count(range(tuning.refits))]
-    return np.asarray(moves @ back.T)
-
-
-def _inverse(triangle: Array) -> Array:
-    return np.asarray(solve_triangular(triangle, np.eye(len(triangle))), float)

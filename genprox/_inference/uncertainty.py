@@ -9,7 +9,8 @@ import numpy as np
 from genprox._arguments import abridged, warn
 from genprox._core.base import Clock
 from genprox._core.tuning import tuning
-from genprox._inference.covariance import SQUARES, Slopes, estimate
+from genprox._inference.bootstrap import Slopes
+from genprox._inference.covariance import SQUARES, estimate
 from genprox._inference.error_bars import Uncertainty, is_at_bound
 from genprox._inference.linear_fit import LinearFit, check_value, linearize, stacked
 from genprox._problem.composite import Composite, L1Norm
@@ -66,9 +67,8 @@ def uncertainty(
     slopes = _common_slopes(fit)
     _check_result(result)
     generator = np.random.default_rng(0 if rng is None else rng)
-    problem = pose(
-        fit, result.x, args, None, result.certificate._bounds if bounds is None else bounds
-    )
+    bounds = result.certificate._bounds if bounds is None else bounds
+    problem = pose(fit, result.x, args, None, bounds)
     _check_size(problem, result)
     x, region = problem.start.ravel(), _region(problem)
     composites: Any = components_of(problem.fun)
@@ -169,5 +169,5 @@ def _warn_of_thin_tail(slopes: Slopes, m: int, n: int) -> None:
     if not slopes.compliance and n < m and beyond < tuning.thin_tail * n:
         warn(
             f"Only about {beyond:.2g} residuals lie beyond the fitted quantile, which is too few "
-            f"for {n} parameters. The error bars are likely to be too small."
+            f"for {n} parameters. The error bars may be too small."
         )

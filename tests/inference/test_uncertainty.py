@@ -216,6 +216,20 @@ def test_a_sparse_jacobian_gives_what_a_dense_one_does():
     np.testing.assert_allclose(bars_of(fit, np.zeros(8)).stderr, dense, rtol=1e-3)
 
 
+@pytest.mark.parametrize("loss", [*ROBUST, Quantile(0.95), Huber(1e-6), Huber(1e6)], ids=str)
+@pytest.mark.parametrize("near_rows", [0.1, 8])
+def test_screening_many_rows_changes_nothing(loss, near_rows):
+    rng = np.random.default_rng(0)
+    design = rng.normal(size=(3000, 3)) ** 3
+    design[20:, 2] = 0
+    response = 0.1 * rng.standard_t(2, 3000) * np.exp(design[:, 0].clip(-2, 2))
+    fit, covariances = Composite(lambda x: response - design @ x, loss, lambda x: -design), []
+    for rows in near_rows, np.inf:
+        with overridden(refits=20, near_rows=rows):
+            covariances.append(bars_of(fit, np.ones(3)).covariance)
+    np.testing.assert_allclose(*map(np.diag, covariances), rtol=1e-3)
+
+
 def test_the_form_of_x_the_table_and_the_seed():
     fit = Composite(lambda x, y: y - decay(T, *x[0]), "l1")
     result = minimize(fit, [START], args=(Y,))
