@@ -83,6 +83,7 @@ def test_links_lead_somewhere(page):
         ("decomposition --seeds 1 --largest 10 --projects 6 --vertices 20", "| Inexact |"),
         ("values cb2 --noise 1e-4 --plot values.png", "| plain functions, 1e-04 | 0 | 1 |"),
         ("coverage --fits 2", "| Huber | Student's t, tripling | 2 |"),
+        ("--help", "coverage"),
         ("scale --sizes 600", "| chained_lq_600 |"),
         ("tuning probes --seeds 1 --families traps", "| probes | off | -"),
         ("--nudges 2 invariance --count 2", "| all | 2 |"),

@@ -1,4 +1,4 @@
-"""Count how often the 95% intervals of simulated nonlinear fits hold the true parameters."""
+"""Count how often the intervals of simulated nonlinear fits hold the true parameters."""
 
 import time
 from argparse import ArgumentParser, Namespace
