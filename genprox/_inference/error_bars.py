@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
-from genprox._arguments import abridged, check_between
+from genprox._arguments import check_between
 from genprox._inference.covariance import Spread
 from genprox._problem.names import Names, in_form, labels
 from genprox._types import Array
@@ -34,11 +34,7 @@ class Uncertainty:
     """
 
     def __init__(
-        self,
-        x: Array,
-        names: Names | None,
-        spread: Spread,
-        limits: tuple[Array, Array],
+        self, x: Array, names: Names | None, spread: Spread, limits: tuple[Array, Array]
     ) -> None:
         # Plain data, so that a pickle names no private class.
         self.covariance, self._freedom, self._moves = spread
@@ -60,11 +56,10 @@ class Uncertainty:
         rows = [["", "value", "stderr", "2.5%", "97.5%", ""]]
         rows += [[name, *_cells(*numbers)] for name, *numbers in zip(names, *columns, strict=True)]
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        head, *lines = (
+        return "\n".join(
             "  ".join([name.ljust(widths[0]), *map(str.rjust, numbers, widths[1:]), note]).rstrip()
             for name, *numbers, note in rows
         )
-        return "\n".join([head, *abridged(lines)])
 
     def _flat_stderr(self) -> Array:
         return np.sqrt(np.diagonal(self.covariance))
