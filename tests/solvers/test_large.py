@@ -54,7 +54,8 @@ def test_a_dual_with_few_broken_rows_is_not_taken_for_smooth(seed):
         return values[-1], shares.sum(0) - 1
 
     result = genprox.minimize(dual, cost.min(0), jac=True)
-    loads, jobs = sparse.block_diag(weight[:, None]), sparse.hstack([sparse.eye(1500)] * 10)
+    loads = sparse.block_diag([sparse.coo_array(row) for row in weight[:, None]])
+    jobs = sparse.hstack([sparse.eye(1500)] * 10)
     optimum = linprog(cost.ravel(), loads, room, jobs, np.ones(1500)).fun
     assert result.success and -result.fun == pytest.approx(optimum, rel=1e-6)
     assert result.nfev < 2 * np.argmax(np.array(values) < result.fun + 2e-7 * optimum)
