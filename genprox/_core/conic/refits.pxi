@@ -6,7 +6,7 @@ from libc.math cimport INFINITY
 
 from genprox._core.base cimport Clock
 
-cdef double REFIT_GAP = 1e-10  # Of the loss, so that the small residuals among large ones count too.
+cdef double REFIT_GAP = 1e-10  # Of the loss, so that small residuals among large ones count too.
 
 
 cdef class Refits:
