@@ -83,6 +83,11 @@ class StructuredJob(BundleJob):
             return outcome._replace(status=Status.NO_PROGRESS, message=INACCURATE)
         return outcome._replace(message=outcome.message + " Or a Jacobian is wrong.")
 
+    def candidates(self) -> list[Any]:
+        """The readings hold the vectors of modelled composites, so no call need compare points."""
+        layout = self.setting.layout
+        return super().candidates() if layout is None or layout.has_black_boxes() else []
+
     def vectors_at(self, x: Array, may_call: bool) -> dict[int, Array] | None:
         layout, reading = self.setting.layout, self.reported
         if reading is None or layout is None or layout.has_black_boxes():
