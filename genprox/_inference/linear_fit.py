@@ -6,7 +6,6 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.sparse import issparse
 
 from genprox._core.tuning import tuning
 from genprox._problem.composite import Composite
@@ -15,7 +14,7 @@ from genprox._problem.differences.places import magnitudes
 from genprox._problem.differences.sparsity import describe_omission, make_pattern
 from genprox._problem.differences.vector import VectorDifferences
 from genprox._problem.feasible_set import FeasibleSet
-from genprox._problem.jacobians import Matrix
+from genprox._problem.jacobians import Matrix, dense
 from genprox._problem.problem import Problem
 from genprox._run.progress import Meter
 from genprox._types import Array
@@ -37,11 +36,11 @@ def linearize(composite: Composite, problem: Problem, region: FeasibleSet) -> Li
     weights = composite._weights(answer.vector.size)
     kept = weights > 0
 
-    def weighted(matrix: Any) -> Array:
-        dense: Array = np.asarray(matrix.toarray() if bool(issparse(matrix)) else matrix)
-        if not np.isfinite(dense[kept]).all():
+    def weighted(matrix: Matrix) -> Array:
+        rows = dense(matrix)[kept]
+        if not np.isfinite(rows).all():
             raise ValueError("the Jacobian of the fit at result.x is not finite")
-        return np.asarray(dense[kept] * weights[kept, None])
+        return np.asarray(rows * weights[kept, None])
 
     if answer.jacobian is None:
         jacobian, other = map(weighted, _differences(composite, problem, region, answer.vector))

@@ -7,11 +7,11 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.sparse import issparse
 
 from genprox._arguments import check_callable
 from genprox._core.evaluation import Accuracy, Bracket, SeveralCuts, read_value, real_array
 from genprox._problem.adapter import Adaptable, Objective
+from genprox._problem.jacobians import dense
 from genprox._problem.names import Names, is_named
 from genprox._types import Array, Function, Point
 
@@ -42,14 +42,14 @@ class Cuts(SeveralCuts):
                 f"the values of Cuts must be a vector with entries, not of shape {shape}"
             )
         if is_named(subgradients):
-            parts = {k: self._rows(_dense(v), "subgradients") for k, v in subgradients.items()}
+            parts = {k: self._rows(dense(v), "subgradients") for k, v in subgradients.items()}
             subgradients = [{k: parts[k][i] for k in parts} for i in range(self.values.size)]
         is_list = isinstance(subgradients, list | tuple)
         if is_list and subgradients and all(map(is_named, subgradients)):
             named = np.fromiter(subgradients, object)  # The adapter flattens them.
             self.subgradients = self._counted(named, "subgradients")
         else:
-            rows = [_dense(row) for row in subgradients] if is_list else _dense(subgradients)
+            rows = [dense(row) for row in subgradients] if is_list else dense(subgradients)
             self.subgradients = self._rows(rows, "subgradients")
         self.primals = None if primals is None else self._rows(primals, "primals")
 
@@ -74,10 +74,6 @@ def value_of(answer: Any) -> float:
     """The value in any kind of answer: an inexact one's high, or the highest cut's."""
     answer = answer.answer if isinstance(answer, Bracket) else highest(answer)
     return read_value(answer[0] if isinstance(answer, tuple | list) else answer)
-
-
-def _dense(given: Any) -> Any:
-    return given.toarray() if bool(issparse(given)) else given
 
 
 @dataclass(frozen=True)

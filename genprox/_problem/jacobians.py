@@ -64,6 +64,11 @@ def _rows(operator: Any, m: int, n: int, name: str) -> Matrix:
     return stacked(blocks, n)
 
 
+def dense(given: Any) -> Any:
+    """What is not sparse stays as it is."""
+    return given.toarray() if bool(issparse(given)) else given
+
+
 def is_usable(matrix: Matrix) -> bool:
     """Whether it is finite, and small enough to square."""
     entries = matrix.ravel() if isinstance(matrix, np.ndarray) else matrix.data

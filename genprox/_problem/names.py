@@ -10,6 +10,7 @@ from scipy.sparse import issparse
 
 from genprox._arguments import unknown_name
 from genprox._core.evaluation import real_array
+from genprox._problem.jacobians import dense
 from genprox._types import Array
 
 Shape = tuple[int, ...]
@@ -77,8 +78,8 @@ class Names:
         for name, part in given.items():
             shape, span = self.shapes[name], self.spans[name]
             if shape or not isinstance(part, float):
-                part = _dense(part, f"{what} of {name!r}")
-                if _long_axes(part.shape) not in (_long_axes(shape), [math.prod(shape)]):
+                part = _numbers(part, f"{what} of {name!r}")
+                if not _has_form(part.shape, shape):
                     raise ValueError(
                         f"the {what} of {name!r} has shape {part.shape}, but {name!r} has {shape}"
                     )
@@ -91,13 +92,10 @@ class Names:
         self._check_whole(given, "Jacobian", may_omit)
         blocks = {}
         for name, part in given.items():
-            shape, block = self.shapes[name], _dense(part, f"Jacobian of {name!r}")
+            shape, block = self.shapes[name], _numbers(part, f"Jacobian of {name!r}")
             if not (size := math.prod(shape)):
                 continue
-            if block.size != size and _long_axes(block.shape[1:]) not in (
-                _long_axes(shape),
-                [size],
-            ):
+            if block.size != size and not _has_form(block.shape[1:], shape):
                 raise ValueError(
                     f"the Jacobian of {name!r} has shape {block.shape}, but needs a first axis for "
                     f"the rows and then {shape}"
@@ -147,8 +145,13 @@ def untracked(given: Any) -> Any:
     return given.double() if given.is_floating_point() else given
 
 
-def _dense(given: Any, name: str) -> Array:
-    return real_array(given.toarray() if bool(issparse(given)) else untracked(given), name)
+def _numbers(given: Any, name: str) -> Array:
+    return real_array(untracked(dense(given)), name)
+
+
+def _has_form(given: Shape, shape: Shape) -> bool:
+    """That shape, give or take axes of length 1, or its flattened form."""
+    return _long_axes(given) in (_long_axes(shape), [math.prod(shape)])
 
 
 def _long_axes(shape: Shape) -> list[int]:
