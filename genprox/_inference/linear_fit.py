@@ -85,10 +85,16 @@ def _differences(
         def sample(points: Any) -> Iterable[Array]:
             return meter.count(map(vector_at, points))
 
+        def with_steps(shares: Array) -> Array:
+            return VectorDifferences(sample, pattern, region, False, shares).central(x, vector)
+
         searched = VectorDifferences(sample, pattern, region)
         first = searched.central(x, vector)
         if searched.omission is not None:
             raise ValueError(describe_omission("jac_sparsity", *searched.omission, problem.names))
-        shares = OTHER_STEP * first_steps(searched.steps, x) / magnitudes(x)
-        second = VectorDifferences(sample, pattern, region, False, shares).central(x, vector)
+        shares = first_steps(searched.steps, x) / magnitudes(x)
+        second = with_steps(OTHER_STEP * shares)
+        # The search steps aside from a kink, and the jump in slope must not pass for an error.
+        if (pattern.norms(first - second) > tuning.kink * pattern.norms(first)).any():
+            first = with_steps(shares)
     return pattern.matrix(first), pattern.matrix(second)

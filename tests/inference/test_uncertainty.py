@@ -136,6 +136,22 @@ def test_what_the_data_do_not_determine_is_infinite(loss, height):
     assert bars.interval()[0][3] == -np.inf and "not determined" in repr(bars)
 
 
+@pytest.mark.parametrize("offset", [0, 1e-10, -3e-9, 1e-7, -1e-5])
+def test_a_break_at_a_data_point_is_determined(offset):
+    """The slope jumps in that one row, which moves a standard error by a few percent."""
+
+    def stick(t, level, slope, start):
+        return level + slope * np.maximum(t - start, 0)
+
+    x = np.array([1, 2, T[60] + offset])
+    fit = Composite(lambda x: stick(T, 1, 2, T[60]) + NOISE - stick(T, *x), "squares")
+    result = minimize(fit, x, bounds=list(zip(x, x, strict=True)))
+    columns = np.column_stack([np.ones(T.size), np.maximum(T - x[2], 0), -x[1] * (x[2] < T)])
+    expected = np.sqrt(np.diag(np.linalg.inv(columns.T @ columns)) * (NOISE @ NOISE) / (T.size - 3))
+    stderr = uncertainty(fit, result, bounds=[(None, None)] * 3).stderr
+    np.testing.assert_allclose(stderr, expected, rtol=0.05)
+
+
 def test_nearly_collinear_columns_are_determined():
     design = np.vander(2000 + 5 * T, 4)
     fit = Composite(lambda x: design @ x - Y, "squares", lambda x: design)
