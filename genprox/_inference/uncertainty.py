@@ -96,7 +96,7 @@ def _common_slopes(fit: Any) -> Slopes:
         if not isinstance(part, Composite):
             raise TypeError(
                 "error bars need the residuals, so the fit must be a Composite or a Sum of them, "
-                f"and {part!r:.80} is none"
+                f"not of type {type(part).__name__}"
             )
         found.add(_slopes(part.loss))
     if len(found) > 1:
@@ -123,7 +123,10 @@ def _slopes(loss: str | ShapedLoss) -> Slopes:
 
 def _check_result(result: Any) -> None:
     if not isinstance(result, Mapping) or "certificate" not in result:
-        raise TypeError(f"result must be what genprox.minimize has returned, not {result!r:.80}")
+        raise TypeError(
+            "result must be what genprox.minimize has returned, but this "
+            f"{type(result).__name__} has no certificate"
+        )
     if not result["success"]:
         raise ValueError(
             "error bars hold at a minimum, and this run did not succeed in confirming one. It "
