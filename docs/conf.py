@@ -12,6 +12,7 @@ release = genprox.__version__
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 html_theme = "furo"
 html_title = f"genprox {release}"
+html_theme_options = {"light_css_variables": {"code-font-size": "72%"}}  # Fits 100 columns.
 myst_heading_anchors = 3
 default_role = "py:obj"
 highlight_language = "none"

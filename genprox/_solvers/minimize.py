@@ -54,8 +54,8 @@ def minimize(
         Further arguments of `fun` and `jac`.
     method : str or solver object
         "variable-metric" (the default), "convex-bundle", "nonconvex-bundle", "proximal-point" or
-        "multipliers". That is the default if nonlinear constraints come with a regularizer or a
-        relaxation, or if more than 1,000 of them could bind at once.
+        "multipliers". The last is the default if nonlinear constraints come with a regularizer or
+        a relaxation, or if more than 1,000 of them could bind at once.
     jac : True, callable, "torch", "jax" or None
         Where subgradients come from. None means :doc:`finite differences <no-derivatives>`, which
         cost about n + 2 calls a step and limit the accuracy. A `Composite` needs far fewer.
