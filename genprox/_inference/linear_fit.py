@@ -9,10 +9,9 @@ import numpy as np
 
 from genprox._core.tuning import tuning
 from genprox._problem.composite import Composite
-from genprox._problem.differences.columns import first_steps
-from genprox._problem.differences.places import magnitudes
+from genprox._problem.differences.columns import Stencil, first_steps
 from genprox._problem.differences.sparsity import describe_omission, make_pattern
-from genprox._problem.differences.vector import VectorDifferences
+from genprox._problem.differences.vector import MOST_TRIES, VectorDifferences
 from genprox._problem.feasible_set import FeasibleSet
 from genprox._problem.jacobians import Matrix, dense
 from genprox._problem.problem import Problem
@@ -20,7 +19,7 @@ from genprox._run.progress import Meter
 from genprox._types import Array
 
 ROUNDING = 1e-14  # Of a column that was not differenced.
-OTHER_STEP = (math.sqrt(5) - 1) / 2  # Of the first. No simple ratio, so that the roundings differ.
+OTHER_STEP = (math.sqrt(5) + 1) / 2  # Of the first. No simple ratio, so that the roundings differ.
 
 
 class LinearFit(NamedTuple):
@@ -85,16 +84,34 @@ def _differences(
         def sample(points: Any) -> Iterable[Array]:
             return meter.count(map(vector_at, points))
 
-        def with_steps(shares: Array) -> Array:
-            return VectorDifferences(sample, pattern, region, False, shares).central(x, vector)
-
         searched = VectorDifferences(sample, pattern, region)
         first = searched.central(x, vector)
         if searched.omission is not None:
             raise ValueError(describe_omission("jac_sparsity", *searched.omission, problem.names))
-        shares = first_steps(searched.steps, x) / magnitudes(x)
-        second = with_steps(OTHER_STEP * shares)
-        # The search steps aside from a kink, and the jump in slope must not pass for an error.
-        if (pattern.norms(first - second) > tuning.kink * pattern.norms(first)).any():
-            first = with_steps(shares)
-    return pattern.matrix(first), pattern.matrix(second)
+        pair = _agreeing(searched.stencil(x, vector), first_steps(searched.steps, x), first)
+    return pattern.matrix(pair[0]), pattern.matrix(pair[1])
+
+
+def _agreeing(stencil: Stencil, steps: Array, first: Array) -> Array:
+    """Those slopes and others. While longer steps lessen the doubt in them, both are taken again.
+
+    The search steps aside from a kink, and overlooks rows whose change is all rounded away.
+    """
+    pattern = stencil.pattern
+    rounding, pending = pattern.norms(pattern.by_row(stencil.rounding)), pattern.norms(first) > 0
+
+    def doubt(pair: Array, steps: Array) -> Array:
+        with np.errstate(all="ignore"):
+            return (pattern.norms(pair[0] - pair[1]) + rounding / steps) / pattern.norms(pair[0])
+
+    pair = np.array([first, stencil.central(OTHER_STEP * steps, stencil.is_free).slopes])
+    doubts = doubt(pair, steps)
+    for _ in range(MOST_TRIES):
+        if not (pending := pending & (doubts > tuning.kink)).any():
+            break
+        steps = steps / tuning.retreat
+        longer = np.array([stencil.central(k * steps, pending).slopes for k in (1, OTHER_STEP)])
+        before, doubts = doubts, doubt(longer, steps)
+        pending &= doubts < before
+        pair = np.where(pattern.by_column(pending & (doubts < tuning.remnant)), longer, pair)
+    return pair

@@ -41,6 +41,18 @@ def bars_of(fit, x0=START, **settings):
     return uncertainty(fit, minimize(fit, x0, **settings))
 
 
+def stderr_at(fit, x):
+    """At that very point, wherever a run would end."""
+    result = minimize(fit, x, bounds=list(zip(x, x, strict=True)))
+    return uncertainty(fit, result, bounds=[(None, None)] * x.size).stderr
+
+
+def by_formula(columns):
+    """For squares, if the residuals are the noise."""
+    m, n = columns.shape
+    return np.sqrt(np.diag(np.linalg.inv(columns.T @ columns)) * (NOISE @ NOISE) / (m - n))
+
+
 @pytest.mark.parametrize("jac", [None, jacobian, lambda x: sparse.csr_array(jacobian(x))])
 @pytest.mark.parametrize("sigma", [None, 1 + T])
 def test_squares_agree_with_curve_fit(jac, sigma):
@@ -145,11 +157,8 @@ def test_a_break_at_a_data_point_is_determined(offset):
 
     x = np.array([1, 2, T[60] + offset])
     fit = Composite(lambda x: stick(T, 1, 2, T[60]) + NOISE - stick(T, *x), "squares")
-    result = minimize(fit, x, bounds=list(zip(x, x, strict=True)))
     columns = np.column_stack([np.ones(T.size), np.maximum(T - x[2], 0), -x[1] * (x[2] < T)])
-    expected = np.sqrt(np.diag(np.linalg.inv(columns.T @ columns)) * (NOISE @ NOISE) / (T.size - 3))
-    stderr = uncertainty(fit, result, bounds=[(None, None)] * 3).stderr
-    np.testing.assert_allclose(stderr, expected, rtol=0.05)
+    np.testing.assert_allclose(stderr_at(fit, x), by_formula(columns), rtol=0.05)
 
 
 def test_nearly_collinear_columns_are_determined():
@@ -222,6 +231,19 @@ def test_a_noisy_model_keeps_its_error_bars():
     noisy = Composite(lambda x: misfit(x) + 1e-7 * rng.normal(size=T.size), "squares")
     expected = bars_of(Composite(misfit, "squares")).stderr
     np.testing.assert_allclose(bars_of(noisy, tol=1e-3).stderr, expected, rtol=0.02)
+
+
+@pytest.mark.parametrize("level", [1.2e-6, 1.3e-5, 2e-4, 1.7e-3])
+def test_a_float32_model_keeps_those_of_a_small_baseline(level):
+    """A step that suits its size shows in the peak's tails, and is rounded away in its middle."""
+
+    def peak(x):
+        return x[0] * np.exp(-((x[1] * (T - 2)) ** 2)) + x[2]
+
+    x = np.array([4, 5, level])
+    rounded = Composite(lambda y: peak(x) + NOISE - peak(y).astype(np.float32), "squares")
+    columns = np.transpose([peak(x + 1e-20j * unit).imag / 1e-20 for unit in np.eye(3)])
+    np.testing.assert_allclose(stderr_at(rounded, x), by_formula(columns), rtol=0.01)
 
 
 def test_a_sparse_jacobian_gives_what_a_dense_one_does():

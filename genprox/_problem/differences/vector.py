@@ -74,7 +74,7 @@ class VectorDifferences:
         is_noisy = self.measured.total or self.measured.is_stale(vector)
         if is_noisy or self.relative_steps is not None or self.pause >= 0:
             return None
-        stencil = self._stencil(x, vector)
+        stencil = self.stencil(x, vector)
         slopes, moves = self._visible_slopes(stencil)
         if not np.isfinite(slopes).all():
             return None
@@ -89,7 +89,7 @@ class VectorDifferences:
         """The pattern's entries."""
         self.measured.patience -= 1
         if self.measured.is_stale(vector):
-            self._measure_noise(self._stencil(x, vector))
+            self._measure_noise(self.stencil(x, vector))
         return self._accurate(x, vector)
 
     def rounding(self, vector: Array) -> Array:
@@ -107,7 +107,7 @@ class VectorDifferences:
             store.number("pause", self.pause),
         )
 
-    def _stencil(self, x: Array, vector: Array) -> Stencil:
+    def stencil(self, x: Array, vector: Array) -> Stencil:
         limits = limits_at(x, self.region)
         return Stencil(self.sample, self.pattern, x, vector, self.rounding(vector), limits)
 
@@ -166,7 +166,7 @@ class VectorDifferences:
 
     def _accurate(self, x: Array, vector: Array) -> Array:
         """It starts over, once, if a failure turns out to be due to noise."""
-        stencil, shares = self._stencil(x, vector), self.relative_steps
+        stencil, shares = self.stencil(x, vector), self.relative_steps
         steps = first_steps(self.steps, x) if shares is None else shares * magnitudes(x)
         start = stencil.central(steps, stencil.is_free)
         if self.measured.patience < 0 and self._is_rough(start) and self._measure_noise(stencil):
@@ -237,7 +237,7 @@ class VectorDifferences:
             pattern = sidestep_pattern(x.size, attempt) * 2 ** (attempt - 1)
             nearby = np.clip(x + tuning.sidestep * steps * pattern, *stencil.limits)
             (vector,) = self.sample([nearby])
-            again = self._stencil(nearby, vector).central(steps, stencil.is_free)
+            again = self.stencil(nearby, vector).central(steps, stencil.is_free)
             if np.isfinite(again.slopes).all():
                 slopes = np.where(self.pattern.by_row(pending), again.slopes, slopes)
                 pending &= self._kinked_rows(again)
