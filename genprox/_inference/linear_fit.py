@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from functools import partial
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -56,16 +57,14 @@ def stacked(fits: list[LinearFit]) -> LinearFit:
 
 
 def check_value(composites: list[Composite], problem: Problem, fun: float, gap: float) -> None:
-    """That the result is one of this fit. A second call tells noise from other data."""
+    """That the result is one of this fit. Further calls tell noise from other data."""
 
     def value() -> float:
         return sum(c._value(c._vector(problem.start, *problem.arguments)) for c in composites)
 
     first, allowed = value(), gap + 1e-9 * abs(fun)
-    if not (
-        abs(first - fun) <= allowed
-        or abs(first - fun) <= allowed + tuning.deviations * abs(value() - first)
-    ):
+    scatters = chain([0.0], (abs(value() - first) for _ in range(MOST_TRIES)))
+    if not any(abs(first - fun) <= allowed + tuning.deviations * size for size in scatters):
         raise ValueError(
             f"the result does not belong to this fit: its fun is {fun!r}, but the fit gives "
             f"{first!r} at its x. Pass the fit and the args that were minimized."

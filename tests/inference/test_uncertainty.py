@@ -246,6 +246,13 @@ def test_a_float32_model_keeps_those_of_a_small_baseline(level):
     np.testing.assert_allclose(stderr_at(rounded, x), by_formula(columns), rtol=0.01)
 
 
+def test_a_noisy_fit_is_known_though_two_of_its_values_agree_by_chance():
+    errors = iter([])
+    fit = Composite(lambda x: misfit(x) + next(errors, 0), "squares", jacobian)
+    result, errors = minimize(fit, START), iter([0.01, 0.01, 0.02])
+    np.testing.assert_allclose(uncertainty(fit, result).stderr, bars_of(fit).stderr, rtol=1e-3)
+
+
 def test_a_sparse_jacobian_gives_what_a_dense_one_does():
     groups = np.arange(T.size) % 8
     fit = Composite(lambda x: NOISE - x[groups], "l1", jac_sparsity=np.eye(8)[groups])
