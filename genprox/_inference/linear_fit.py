@@ -10,9 +10,9 @@ import numpy as np
 
 from genprox._core.tuning import tuning
 from genprox._problem.composite import Composite
-from genprox._problem.differences.columns import Stencil, first_steps
+from genprox._problem.differences.columns import MOST_TRIES, Stencil, first_steps
 from genprox._problem.differences.sparsity import describe_omission, make_pattern
-from genprox._problem.differences.vector import MOST_TRIES, VectorDifferences
+from genprox._problem.differences.vector import VectorDifferences
 from genprox._problem.feasible_set import FeasibleSet
 from genprox._problem.jacobians import Matrix, dense
 from genprox._problem.problem import Problem

@@ -15,6 +15,10 @@ FIRST_SHARE = EPSILON ** (1 / 3)
 # The largest shares of a first difference that the second one, and rounding, may have. The error
 # of a central difference is about the square of the first of these.
 BEND, ROUNDING = 1e-4, 1e-9
+ROUGH = 1e7  # The fault of a bend that is a third of the slope.
+EDGE = 1 / BEND**4  # That of a step that leaves the domain on one side.
+LARGEST_CHANGE = 1e3  # Of a step, in one try.
+MOST_TRIES = 8
 
 
 def first_steps(known: Array, x: Array) -> Array:
@@ -76,7 +80,7 @@ class Stencil:
             slopes = np.where(spread(is_edge), np.where(spread(has_first), first, second), slopes)
             bends = np.where(spread(is_edge), 0, second - first)
             too_long, too_short = self._faults(slopes, bends, steps)
-        too_long[is_edge], too_short[is_edge] = 1 / BEND**4, 0
+        too_long[is_edge], too_short[is_edge] = EDGE, 0
         return Columns(slopes, bends, steps, too_long, too_short)
 
     def blurs(self, slopes: Array, steps: Array) -> Array:
@@ -85,12 +89,14 @@ class Stencil:
 
     def agrees(self, longer: Columns, shorter: Columns) -> Mask:
         """Whether the errors of the shorter steps explain the change, if those showed anything.
-        The longer ones can be far too long without a bend, since an odd function has none."""
+        The longer ones can be far too long without a bend, since an odd function has none, or
+        without a slope, if both ends lie on a plateau."""
         norms = self.pattern.norms
         with np.errstate(all="ignore"):
             sizes, blurs = norms(shorter.slopes), self.blurs(shorter.slopes, shorter.steps)
             errors = blurs + norms(shorter.bends) + BEND * sizes
-            return np.asarray((norms(longer.slopes - shorter.slopes) <= 3 * errors) | ~(sizes > 0))
+            is_near = norms(longer.slopes - shorter.slopes) <= 3 * errors
+        return np.asarray(is_near & (norms(longer.slopes) > 0) | ~(sizes > 0))
 
     def change_to(self, y: Array) -> Array:
         (vector,) = self.sample([y])

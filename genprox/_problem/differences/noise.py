@@ -48,11 +48,17 @@ class Noise:
         return self.span > 0 and high > self.span * low
 
     def measure(
-        self, sample: Sample, x: Array, values: Any, limits: Limits, terms: Callable[[], Any]
+        self,
+        sample: Sample,
+        x: Array,
+        values: Any,
+        limits: Limits,
+        terms: Callable[[], Any],
+        spacings: Any = np.inf,
     ) -> bool:
         """Return whether that has told anything. `terms()` is the size of what they are made of,
         and is asked for while all their scatter counts as noise."""
-        scatter = estimate_noise(sample, x, values, limits)
+        scatter = estimate_noise(sample, x, values, limits, spacings)
         self.wait = min(2 * self.wait + 1, LONGEST_WAIT)
         was_stale, before = self.is_stale(values), self.total
         self.patience, self.size = self.wait - 1, _size(values)
@@ -80,9 +86,13 @@ class Noise:
         self.total = float(np.hypot.reduce(self.level))
 
 
-def estimate_noise(sample: Sample, x: Array, value: Any, limits: Limits) -> Array | None:
-    """The standard deviation of each value near x, or None where they do not tell."""
-    direction = np.where(x != 0, x, 1) * probe_pattern(x.size) / PLACES[0]
+def estimate_noise(
+    sample: Sample, x: Array, value: Any, limits: Limits, spacings: Any = np.inf
+) -> Array | None:
+    """The standard deviation of each value near x, or None where they do not tell. The first line's
+    points lie no farther apart than the `spacings`."""
+    sizes = np.minimum(np.where(x != 0, abs(x), 1), spacings / FIRST_SPACING)
+    direction = np.where(x < 0, -sizes, sizes) * probe_pattern(x.size) / PLACES[0]
     room_ahead = np.where(direction > 0, limits[1] - x, x - limits[0])
     room_behind = np.where(direction > 0, x - limits[0], limits[1] - x)
     direction *= np.where(room_ahead < room_behind, -1, 1)

@@ -12,11 +12,15 @@ import numpy as np
 from genprox._core.tuning import tuning
 from genprox._problem.differences.columns import (
     FIRST_SHARE,
+    LARGEST_CHANGE,
+    MOST_TRIES,
+    ROUGH,
     ROUNDING,
     Columns,
     Stencil,
     first_steps,
 )
+from genprox._problem.differences.leaps import shorten_bent, shorten_saturated
 from genprox._problem.differences.noise import EPSILON, LONGEST_WAIT, Noise
 from genprox._problem.differences.omissions import find_omission
 from genprox._problem.differences.places import (
@@ -31,11 +35,8 @@ from genprox._problem.differences.workers import Sample
 from genprox._problem.feasible_set import FeasibleSet
 from genprox._types import Array, Mask
 
-LARGEST_CHANGE = 1e3
-MOST_TRIES = 8
 FORWARD_SHARE = EPSILON**0.5 / FIRST_SHARE  # Of a central step.
 FORWARD_ROUNDING = 1e-7  # Its share in a forward difference that is taken again.
-ROUGH = 1e7  # The fault of a bend that is a third of the slope.
 POOR = 1e4  # A fault that leaves a column only five digits.
 SHORT_ROUNDING = 1e-6  # Its share in the steps beside a kink. Longer ones straddle many ties.
 
@@ -74,11 +75,12 @@ class VectorDifferences:
         is_noisy = self.measured.total or self.measured.is_stale(vector)
         if is_noisy or self.relative_steps is not None or self.pause >= 0:
             return None
-        stencil = self.stencil(x, vector)
+        stencil, known = self.stencil(x, vector), (self.terms, self.steps.copy())
         slopes, moves = self._visible_slopes(stencil)
         if not np.isfinite(slopes).all():
             return None
         if (self.may_have_kinks or self.doubt) and not self._is_plane(stencil, slopes, moves):
+            self.terms, self.steps = known  # Slopes that are wrong tell nothing of the rounding.
             if not self.may_have_kinks:
                 self.pause, self.doubt = self.doubt - 1, min(2 * self.doubt, LONGEST_WAIT)
             return None
@@ -169,6 +171,12 @@ class VectorDifferences:
         stencil, shares = self.stencil(x, vector), self.relative_steps
         steps = first_steps(self.steps, x) if shares is None else shares * magnitudes(x)
         start = stencil.central(steps, stencil.is_free)
+        if shares is None:
+            before, start = (
+                start,
+                shorten_bent(stencil, start, self.steps == 0, self.measured.level),
+            )
+            self.steps = np.where(start.steps < before.steps, start.steps, self.steps)
         if self.measured.patience < 0 and self._is_rough(start) and self._measure_noise(stencil):
             return self._accurate(x, vector)
         first, best = self._search(stencil, start)
@@ -199,7 +207,8 @@ class VectorDifferences:
     def _measure_noise(self, stencil: Stencil) -> bool:
         """Return whether it differs from what was assumed."""
         x, vector, was_clean = stencil.x, stencil.vector, not self.measured.total
-        self.measured.measure(self.sample, x, vector, stencil.limits, lambda: self.terms)
+        spacings = np.where(self.steps > 0, self.steps, np.inf)
+        self.measured.measure(self.sample, x, vector, stencil.limits, lambda: self.terms, spacings)
         if was_clean and self.measured.total:
             self.steps = np.zeros(x.size)
         change = self.rounding(vector).sum() / stencil.rounding.sum()
@@ -253,7 +262,7 @@ class VectorDifferences:
         x, pending, is_noisy = stencil.x, stencil.is_free, self.measured.total > 0
         if self.relative_steps is not None:
             return start, start
-        first = best = last = self._first_columns(stencil, start)
+        first = best = last = shorten_saturated(stencil, start, self.steps == 0)
         shorter, has_turned = best.too_long > best.too_short, np.zeros(x.size, bool)
         for _ in range(MOST_TRIES * (1 + is_noisy)):
             if is_noisy:
@@ -279,17 +288,3 @@ class VectorDifferences:
         self.steps = np.where(best.faults < np.inf, best.steps, 0)
         is_lost = self.pattern.by_column(best.too_short == np.inf)
         return first, best._replace(slopes=np.where(is_lost, 0, best.slopes))
-
-    def _first_columns(self, stencil: Stencil, columns: Columns) -> Columns:
-        """A first step that changes the vector by much of its size may have leapt to a plateau."""
-        pattern, pending = self.pattern, self.steps == 0
-        sizes = pattern.norms(pattern.by_row(stencil.rounding / EPSILON))
-        for _ in range(MOST_TRIES):
-            scales = pattern.norms(abs(columns.slopes) + abs(columns.bends))
-            pending &= columns.steps * scales > tuning.probe * sizes
-            if not pending.any():
-                break
-            shorter = stencil.central(columns.steps / LARGEST_CHANGE, pending)
-            pending &= pattern.norms(abs(shorter.slopes) + abs(shorter.bends)) > 2 * scales
-            columns = stencil.merged(pending, shorter, columns)
-        return columns
