@@ -172,11 +172,9 @@ class VectorDifferences:
         steps = first_steps(self.steps, x) if shares is None else shares * magnitudes(x)
         start = stencil.central(steps, stencil.is_free)
         if shares is None:
-            before, start = (
-                start,
-                shorten_bent(stencil, start, self.steps == 0, self.measured.level),
-            )
-            self.steps = np.where(start.steps < before.steps, start.steps, self.steps)
+            tried = start.steps
+            start = shorten_bent(stencil, start, self.steps == 0, self.measured.level)
+            self.steps = np.where(start.steps < tried, start.steps, self.steps)
         if self.measured.patience < 0 and self._is_rough(start) and self._measure_noise(stencil):
             return self._accurate(x, vector)
         first, best = self._search(stencil, start)
