@@ -15,7 +15,7 @@ cdef struct Tuning:  # tuning.py has the values and their reasons.
     double ceiling, stiffening, softness, coarsest, misleading, open_gaps, easing, fine, rough
     double misjudged, headroom, escalation, patient_share, settled_share, tighter, crawl, nearby
     double probe, remnant, first_prediction, detour, far_along, cubic, held_back, step_balance
-    double wall, inward, clearance, misfit, leniency
+    double wall, inward, clearance, misfit, leniency, least_caution, most_caution, caution_growth
     double deviations, sidestep, slack, blas_speed, loose, costly, first_radius, tiny, leeway
     double tall, shrinking, bent, least_cosine
     int lengthenings, batch, samples, misses, looks, patience, long_run, probed_kinks, spare_trials

@@ -41,9 +41,11 @@ cdef class Evaluation:
     cdef int width
     cdef Extras extras
     cdef dict bare_values
+    cdef readonly list exclusions
     cdef readonly Reading reading
 
     cdef void assign(self, Evaluation other) noexcept
+    cdef int widen(self, int width) except -1
 
 
 @cython.final
@@ -118,13 +120,14 @@ cdef class Extras:
 cdef class Oracle:
     cdef object fun, jac, argument, copy_argument
     cdef tuple args
-    cdef double[::1] point
+    cdef readonly double[::1] point
     cdef readonly Arena arena
     cdef readonly Clock clock
     cdef readonly Incumbent best
     cdef readonly int n, groups, width
     cdef public long long max_calls
     cdef readonly long long calls, evaluations, failures
+    cdef public bint has_exclusions
     cdef long long earlier_calls
     cdef public object differences
     cdef public Merit merit
@@ -134,10 +137,11 @@ cdef class Oracle:
     cdef readonly dict layout
     cdef dict ends
 
-    cdef Evaluation new_record(self)
+    cpdef Evaluation new_record(self)
     cdef bint evaluate(self, const double* y, Evaluation record, Grade grade) except -1
     cdef bint glance(self, const double* y, Evaluation record) except -1
     cdef bint complete(self, Evaluation record) except -1
+    cdef int keep_whole_groups(self, Evaluation record) except -1
     cdef bint differentiate(self, Evaluation record, Grade grade) except -1
     cdef bint add_differences(self, Evaluation record) except -1
     cdef dict differenced_cuts(self, Evaluation record)

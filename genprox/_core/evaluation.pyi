@@ -33,6 +33,12 @@ class SeveralCuts:
     subgradients: Array
     def _highest(self) -> tuple[Any, ...]: ...
 
+class Exclusion:
+    violation: float
+    subgradient: Any
+
+class Excluded(Exception): ...
+
 class Bracket:
     answer: list[Any]
     def __init__(self, answer: list[Any], low: float, is_cut_off: bool) -> None: ...
@@ -56,6 +62,9 @@ class Evaluation:
     noise: float
     blur: float
     reading: Reading
+    values: memoryview
+    exclusions: list[tuple[float, Array]] | None
+    def exchange_cuts(self, store: Any, width: int) -> None: ...
 
 class Incumbent:
     point: memoryview
@@ -85,6 +94,8 @@ class Oracle:
     clock: Clock
     best: Incumbent
     latest: Evaluation
+    point: memoryview
+    has_exclusions: bool
     n: int
     groups: int
     calls: int
@@ -107,6 +118,8 @@ class Oracle:
         groups: int = 1,
     ) -> None: ...
     def __call__(self, y: Array) -> tuple[float, Array | None]: ...
+    def new_record(self) -> Evaluation: ...
+    def take_up(self, calls: int) -> None: ...
     def calls_left(self) -> int: ...
     def note_value(self, y: Array, value: float) -> None: ...
     def count_call(self) -> int: ...

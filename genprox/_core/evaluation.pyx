@@ -2,6 +2,7 @@
 
 include "evaluation/conversions.pxi"
 include "evaluation/sparse.pxi"
+include "evaluation/exclusions.pxi"
 include "evaluation/record.pxi"
 include "evaluation/merit.pxi"
 include "evaluation/incumbent.pxi"

@@ -60,6 +60,7 @@ cdef class Method:
     cdef bint sharpen_centre(self, double predicted) except -1
     cdef int take_serious_step(self) except -1
     cdef int take_null_step(self) except -1
+    cdef int take_excluded_step(self) except -1
     cdef int move_centre(self) except -1
     cdef int move_anchor(self, double decrease) except -1
     cdef void soften(self, double softness, bint with_idle) noexcept
@@ -87,6 +88,7 @@ cdef class VariableMetric(Method):
     cdef int find_direction(self) except -1
     cdef int solve(self) except -1
     cdef int search(self) except -1
+    cdef int learn_edge(self) except -1
     cdef int cut_at_edge(self) except -1
     cdef int find_finite_trial(self, double decrease) except -1
     cdef bint revise_units(self) noexcept

@@ -3,6 +3,7 @@
 include "method/proximity.pxi"
 include "method/relaxation.pxi"
 include "method/method.pxi"
+include "method/clearance.pxi"
 include "method/line_search.pxi"
 include "method/convex_bundle.pxi"
 include "method/nonconvex_bundle.pxi"

@@ -14,13 +14,14 @@ cdef class Kernel:
 
 @cython.final
 cdef class Polyhedron:
-    cdef readonly int n, rows
+    cdef readonly int n, rows, given_rows
     cdef double[::1] lower, upper, entries, row_lower, row_upper
     cdef int[::1] columns, starts
     cdef double domain_lower, domain_upper
     cdef const double[::1] units
     cdef object project
     cdef unsigned char[::1] is_open
+    cdef double[::1] insets
 
     cdef double least(self, int i, double x) noexcept nogil
     cdef double most(self, int i, double x) noexcept nogil
@@ -37,6 +38,10 @@ cdef class Polyhedron:
     cdef int write_limit(self, Program program, int constraint, double offset, double low,
                          int first_source) except -1
     cdef bint obeys_rows(self, const double* x, const double* y) noexcept nogil
+    cdef int find_row(self, const double[::1] normal, int first) noexcept nogil
+    cdef int replace_row(self, int row, normal, double limit) except -1
+    cdef int replace_rows(self, int first, matrix) except -1
+    cdef int imitate(self, Polyhedron other) except -1
 
 
 cdef enum Isolation:  # What has changed of the rows gᵀW.
@@ -105,6 +110,7 @@ cdef class Cuts:
     cdef int imitate(self, Cuts other) except -1
     cdef void shift(self, const double* step, Evaluation answer) noexcept nogil
     cdef void remeasure(self) noexcept nogil
+    cdef double total(self, int j) noexcept nogil
     cdef void disown_centre(self) noexcept nogil
     cdef void mark_used(self) noexcept nogil
     cdef void merge(self, int source, int target, double share) noexcept nogil
@@ -198,11 +204,43 @@ cdef class Follower:
     cdef void metric_updated(self, int k, const double* a, const double* b) noexcept nogil
 
 
+cdef class Bundle
+
+
+@cython.final
+cdef class FeasibilityCuts:
+    cdef Polyhedron polyhedron
+    cdef Cuts cuts
+    cdef int first, count
+    cdef double caution
+    cdef double[::1] serials, last_used, multipliers, normal
+
+    cdef int slot_of(self, int j) noexcept nogil
+    cdef const double* normal_of(self, int slot) noexcept nogil
+    cdef void read_multipliers(self, Bundle bundle) noexcept nogil
+    cdef int observe(self, Bundle bundle, Evaluation answer, Oracle oracle) except -1
+    cdef int learn(self, Bundle bundle, Evaluation answer, Oracle oracle) except -1
+    cdef int add(self, Bundle bundle, normal, double limit, long long serial) except -1
+    cdef int vacate(self, Bundle bundle, int slot) except -1
+    cdef bint is_contradicted(self, const double[::1] normal, double limit, Evaluation answer,
+                              Oracle oracle) noexcept
+    cdef double oldest_in_use(self, Bundle bundle) noexcept nogil
+    cdef int forget(self, Bundle bundle, double unchecked) except -1
+    cdef bint set_insets(self, Bundle bundle, double cost) noexcept nogil
+    cdef void scale_insets(self, double factor) noexcept nogil
+    cdef void write_pull(self, Bundle bundle, double* pull) noexcept nogil
+    cdef double compare(self, Bundle bundle, Evaluation answer, double squared_aggregate,
+                        double* change) except -1
+    cdef bint excludes(self, const double* y) noexcept nogil
+    cdef void imitate(self, FeasibilityCuts other) noexcept
+
+
 @cython.final
 cdef class Bundle:
     cdef int n, groups
     cdef Arena arena
     cdef Polyhedron polyhedron
+    cdef readonly FeasibilityCuts feasibility
     cdef readonly Evaluation centre
     cdef readonly Scaling scaling
     cdef readonly Cuts cuts
@@ -237,6 +275,7 @@ cdef class Bundle:
 cdef enum Attempt:
     FINITE
     NOT_FINITE
+    EXCLUDED  # By a feasibility cut, which the polyhedron now has.
     NO_POINT
 
 
@@ -250,9 +289,10 @@ cdef class Trial:
     cdef double gain, slope, error, penalty_error
     cdef double noise
     cdef Grade grade, probe_grade
-    cdef bint blocked, is_finite, is_spurious, is_frugal, is_wild
+    cdef bint blocked, is_finite, is_spurious, is_frugal, is_wild, is_excluded
 
     cdef bint place(self, const double* direction, double length) except -1
+    cdef void measure_step(self) noexcept nogil
     cdef bint jump(self, const double* y, double predicted=*) except -1
     cdef bint evaluate(self, const double* direction, double predicted=*) except -1
     cdef int attempt(self, const double* direction, double* length, double decrease) except -1
@@ -265,6 +305,7 @@ cdef class Trial:
     cdef bint scout(self, const double* direction, double* length, double decrease) except -1
     cdef bint moves_beyond(self, double reaches) noexcept
     cdef int set_aside(self) except -1
+    cdef Evaluation hand_over(self)
     cdef void take_back(self, const double* direction) noexcept
     cdef bint is_noise(self) except -1
 

@@ -32,7 +32,8 @@ class Polyhedron:
         row_upper: Array,
         domain: tuple[float, float],
         units: Array,
-        project: Callable[[Array, Array, Array], Array],
+        project: Callable[..., Array],
+        spare: int = 0,
     ) -> None: ...
 
 class Metric:

@@ -123,6 +123,13 @@ class Tuning:
     inward: float = 0.3  # Of a violation: how far past the edge a step is first bent back.
     clearance: float = 0.01  # Of the centre's slack, since f may be infinite on the edge itself.
 
+    # Feasibility cuts. Caution is the share of a step's decrease that keeps it clear of them.
+
+    least_caution: float = 0.03  # After one infeasible trial. A flat edge needs next to none.
+    most_caution: float = 0.3  # After several. More slows the approach to a curved edge.
+    caution_growth: float = 2  # For each further one. A feasible trial takes two of these back.
+    overshoot: float = 1  # Of its distance, how far beyond the cuts an infeasible start is moved.
+
     # Inexact oracles. Gaps are in predicted decreases.
 
     coarsest: float = 0.25  # The largest gap that still tells a serious step from a null step.
@@ -210,7 +217,7 @@ class Tuning:
 
 # Values that mean something only on one side of a limit other than 0.
 LIMITS = dict.fromkeys(["exact", "growth", "grouped_growth", "stretch", "fading"], 1.0)
-LIMITS |= dict.fromkeys(["weight_margin", "easing", "escalation", "tighter"], 1.0)
+LIMITS |= dict.fromkeys(["weight_margin", "easing", "escalation", "tighter", "caution_growth"], 1.0)
 LIMITS |= {"aligned": 1.0, "lopsided": 0.5}
 
 tuning = Tuning()

@@ -12,6 +12,9 @@ cdef double WORK_BETWEEN_CHECKS = 1e7  # Multiplications: some milliseconds.
 @cython.final
 cdef class Clock:
     def __init__(self, seconds=None):
+        self.allow(seconds)
+
+    def allow(self, seconds):
         self.deadline = INFINITY if seconds is None else monotonic() + seconds
 
     def remaining(self):

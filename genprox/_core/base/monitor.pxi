@@ -9,7 +9,12 @@ cdef class Monitor:
 
     def watch(self, long long limit, list observers):
         """Each `observer(kind)` runs after every iteration, and may raise StopIteration."""
-        self.limit, self.observers, self.earlier = limit, observers, self.iterations
+        self.limit, self.observers = limit, observers
+
+    def take_up(self, long long iterations):
+        """Count so many of those so far as this run's."""
+        self.iterations = max(self.iterations, iterations)
+        self.earlier = self.iterations - iterations
 
     cpdef int record(self, int kind) except -1:
         self.iterations += 1

@@ -5,7 +5,7 @@ from math import prod
 import numpy as np
 from scipy.sparse import issparse
 
-from libc.math cimport isfinite
+from libc.math cimport INFINITY, isfinite
 
 from genprox._core.base import NotFinite
 
@@ -62,6 +62,8 @@ cpdef double read_value(object value, str name="value of fun") except? -1:
         raise TypeError("fun returned a tuple: pass jac=True if it is (value, subgradient)")
     if isinstance(value, SeveralCuts):
         raise TypeError("fun returned Cuts: pass jac=True, and return nothing beside them")
+    if isinstance(value, Exclusion):
+        return INFINITY
     array = real_array(value, name)
     if array.size != 1:
         raise ValueError(f"the {name} must be a scalar, but its shape is {array.shape}")

@@ -5,7 +5,7 @@ from math import prod
 import numpy as np
 
 from cpython.buffer cimport PyBUF_STRIDES, PyBuffer_Release, PyObject_GetBuffer
-from libc.math cimport NAN, isfinite
+from libc.math cimport INFINITY, NAN, isfinite
 from libc.string cimport memcpy
 
 from genprox._core.base cimport Arena, Clock, Exit, axpy, copy, dot, fill
@@ -20,10 +20,13 @@ cdef class Oracle:
     """`fun` returns (value, subgradient), unless `jac` or `differences` is set.
 
     `calls` counts this run's calls of `fun`. `evaluations` counts the points at which a cut was
-    asked for, those of earlier runs included, and `failures` those without a finite answer.
+    asked for, those of earlier runs included, and `failures` those without a finite answer. Once
+    it `has_exclusions`, bundles are made with room for feasibility cuts.
 
     A third item in the answer is a primal. A group's primals lie end to end in one row, `width` is
     the length of the longest row, and `layout[component]` is (group, start, shape).
+
+    `fun` may move `point`, to say that its answer is for another one close by.
 
     A value at the target ends the run before its next call, so that its cut is not lost.
     """
@@ -35,7 +38,7 @@ cdef class Oracle:
         self.point, self.copy_argument = self.argument.ravel(), self.argument.copy
         self.best = Incumbent(self.point, self.arena)
 
-    cdef Evaluation new_record(self):
+    cpdef Evaluation new_record(self):
         cdef Evaluation record = Evaluation(self.n, self.groups, self.arena)
         if self.merit is not None or type(self) is not Oracle:
             record.subgradient = self.arena.vector(self.n)
@@ -57,11 +60,13 @@ cdef class Oracle:
                 self.best.offer(record, True)
             if isfinite(record.value) and self.complete(record):
                 return True
+            if record.exclusions is not None:
+                self.keep_whole_groups(record)
         except Masked:
             if self.evaluations == self.failures + 1:
                 self.failures += 1
                 raise
-            record.value = NAN
+            record.value, record.exclusions = NAN, None
         self.failures += 1
         return False
 
@@ -74,7 +79,7 @@ cdef class Oracle:
             copy(self.n, &record.subgradient[0], &record.subgradients[0, 0])
         if not self.is_usable(record):
             return False
-        if record.extras is not None and record.extras.answers:
+        if record.extras is not None:
             record.extras.gather(self, record)
         if self.merit is not None:
             if not self.merit.complete(record):
@@ -82,6 +87,26 @@ cdef class Oracle:
             self.best.offer(record, False)
             self.best.offer_reading(record.reading, self.merit)
         return True
+
+    cdef int keep_whole_groups(self, Evaluation record) except -1:
+        """Those whose components have all given a cut. No differences are spent on such a point."""
+        cdef int group
+        cdef double* g
+        for k in record.bare_values or ():
+            record.values[self.group_of(k)] = INFINITY
+        record.bare_values = None
+        if record.gap and self.accuracy is None:
+            record.lows, record.gap = record.values, 0
+        for group in range(self.groups):
+            g = &record.subgradients[group, 0]
+            if not (isfinite(record.values[group]) and dot(self.n, g, g) < LARGEST_SQUARED_NORM):
+                record.values[group] = INFINITY
+        if record.extras is not None:
+            record.extras.answers = [(k, group, cuts) for k, group, cuts in record.extras.answers
+                                     if record.values[group] < INFINITY]
+            if record.extras.answers:
+                record.extras.gather(self, record)
+        return 0
 
     cdef bint differentiate(self, Evaluation record, Grade grade) except -1:
         """Add the slopes that a glance lacks, and bring the terms' Jacobian to this grade."""
@@ -165,11 +190,18 @@ cdef class Oracle:
         if self.merit is not None:
             self.merit.source.release()
 
-    def exchange(self, store):
+    def take_up(self, long long calls):
+        """Count so many of the earlier calls as this run's."""
+        self.earlier_calls, self.calls = self.earlier_calls + self.calls - calls, calls
+
+    def exchange_counts(self, store):
         calls = store.count("progress/calls", self.earlier_calls + self.calls)
         self.earlier_calls = calls - self.calls
         self.evaluations = store.count("progress/evaluations", self.evaluations, least=1)
         self.failures = store.count("progress/failures", self.failures)
+
+    def exchange(self, store):
+        self.exchange_counts(store)
         self.best.exchange(store, self.merit)
         if self.differences is not None:
             self.differences.exchange(store.part("exact/differences"))
@@ -190,15 +222,18 @@ cdef class Oracle:
 
     cdef int call(self, const double* y, Evaluation record) except -1:
         self.count_call()
-        if record.extras is not None:
-            record.extras.answers, record.extras.count = [], 0
+        record.exclusions = record.extras = None
         copy(self.n, y, &self.point[0])
-        copy(self.n, &self.point[0], &record.point[0])
         x = self.copy_argument()
-        return self.read(self.fun(x, *self.args) if self.args else self.fun(x), record)
+        answer = self.fun(x, *self.args) if self.args else self.fun(x)
+        copy(self.n, &self.point[0], &record.point[0])
+        return self.read(answer, record)
 
     cdef int read(self, object answer, Evaluation record) except -1:
         cdef bint paired = self.jac is None and self.differences is None
+        if type(answer) is not tuple and isinstance(answer, Exclusion):
+            record.values[0] = INFINITY
+            return read_exclusion(answer, self.argument.shape, record)
         if paired:
             answer = self.unpack(answer, 0, record)
         record.value = record.values[0] = read_value(answer[0] if paired else answer)
@@ -236,17 +271,14 @@ cdef class Oracle:
         primal = answer[2] if len(answer) == 3 else None
         if primal is not None:
             primal = real_array(primal, "primal")
-            if self.evaluations == self.failures + 1:  # The first finite answer.
+            # Up to the first finite answer.
+            if self.evaluations == self.failures + 1 and component not in (self.layout or ()):
                 self.make_room(component, primal.shape)
         place = self.layout.get(component) if self.layout is not None else None
         before, now = place and place[2], None if primal is None else primal.shape
         if now != before:
             raise ValueError(f"the primal must keep one shape, but it was {before} and is {now}")
-        if record.width < self.width:
-            wider = np.zeros((self.groups, self.width))
-            if record.width:
-                wider[:, :record.width] = record.primals
-            record.primals, record.width = wider, self.width
+        record.widen(self.width)
         if primal is not None and primal.size:
             flat, start, size = primal.ravel(), place[1], primal.size
             if not isfinite(dot(size, &flat[0], &flat[0])):
@@ -261,7 +293,7 @@ cdef class Oracle:
         return [0]
 
     def make_room(self, int component, tuple shape):
-        """Expect this component's primal. Components must come in order."""
+        """Expect this component's primal, after those that its group has so far."""
         group = self.group_of(component)
         if self.layout is None:
             self.layout, self.ends = {}, {}

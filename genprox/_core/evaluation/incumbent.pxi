@@ -24,7 +24,8 @@ cdef class Incumbent:
         copy(point.shape[0], &point[0], &self.point[0])
 
     cdef void offer(self, Evaluation answer, bint is_objective) noexcept nogil:
-        self.highest = max(self.highest, answer.value)
+        if answer.exclusions is None:
+            self.highest = max(self.highest, answer.value)
         if isfinite(answer.value) and not answer.is_cut_off:
             self.has_reached_target |= is_objective and answer.value <= self.target
             if answer.value < self.value:

@@ -18,9 +18,12 @@ cdef class Evaluation:
     and only shows that f exceeds its `value`.
 
     With known terms, the function is the merit, the groups hold the black boxes alone, and
-    `reading` holds the rest. `extras` holds any further cuts, and is None until there have been
-    some. `noise` and `blur` are the errors of finite differences. `serial` numbers the evaluations.
+    `reading` holds the rest. `extras` holds any further cuts, or is None.
+    `noise` and `blur` are the errors of finite differences. `serial` numbers the evaluations.
     `bare_values` has those of the components whose slopes are still to be differenced, or is None.
+
+    `exclusions` is None, or has (violation, subgradient) for each component that is infeasible
+    here. The value is then inf, and so are those of the groups that have no cut.
     """
 
     def __init__(self, int n, int groups, Arena arena):
@@ -35,6 +38,26 @@ cdef class Evaluation:
         copy(self.values.shape[0], &other.values[0], &self.values[0])
         self.value, self.gap, self.reading = other.value, other.gap, other.reading
         self.noise, self.blur = other.noise, other.blur
+
+    cdef int widen(self, int width) except -1:
+        """Make room for primals this long."""
+        if self.width < width:
+            wider = np.zeros((self.values.shape[0], width))
+            if self.width:
+                wider[:, :self.width] = self.primals
+            self.primals, self.width = wider, width
+        return 0
+
+    def exchange_cuts(self, store, int width):
+        """All that a bundle takes from an infeasible answer."""
+        self.widen(width)
+        self.exclusions = self.exclusions or []
+        self.serial = store.count("serial", self.serial)
+        for name in "point", "values", "lows":
+            store.array(name, getattr(self, name))
+        store.array("subgradients", self.subgradients)
+        if width:
+            store.array("primals", self.primals)
 
     def exchange(self, store):
         store.array("centre/point", self.point)

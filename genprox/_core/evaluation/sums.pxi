@@ -59,7 +59,7 @@ cdef class SumOracle(Oracle):
     cdef int read(self, object answers, Evaluation record) except -1:
         cdef int group
         cdef long long k = 0
-        cdef double value, low
+        cdef double value, low, failure = 0
         fill(self.groups, 0, &record.values[0])
         fill(self.groups, 0, &record.lows[0])
         fill(self.groups * self.n, 0, &record.subgradients[0, 0])
@@ -73,16 +73,18 @@ cdef class SumOracle(Oracle):
                     low, answer = answer.low, answer.answer
                 elif not isinstance(answer, (tuple, list, SeveralCuts)):
                     value = low = read_value(answer)
+                    if isinstance(answer, Exclusion):
+                        read_exclusion(answer, self.argument.shape, record)
                     answer = value, None
                     record.bare_values = record.bare_values or {}
                     record.bare_values[k] = value
                 else:
                     answer = self.unpack(answer, k, record)
                     value = low = read_value(answer[0])
-                if not isfinite(value):
-                    record.value = value
-                    return 0
                 record.values[group] += value
+                if not isfinite(value):
+                    failure = failure or value
+                    continue
                 if self.accuracy is not None:
                     record.lows[group] += low
                 if record.bare_values is not None and k in record.bare_values:
@@ -98,7 +100,9 @@ cdef class SumOracle(Oracle):
             if not self.is_sum:
                 raise
             raise type(error)(f"component {k}: {error}") from error
-        record.value = 0
+        record.value = failure
+        if failure:
+            return 0
         fill(self.n, 0, &record.subgradient[0])
         for group in range(self.groups):
             record.value += record.values[group]

@@ -25,9 +25,11 @@ cdef class ConvexBundle(Method):
                 + self.bundle.penalty.weight * max(self.bundle.penalty.errors[j], 0.0))
         self.subproblem.solve(self.proximity.t)
         expected = self.step.error + 0.5 * self.proximity.t * self.step.squared_norm  # (34)
-        if (expected <= self.floor * self.strictness
-                or not self.trial.back_off(direction, &length, expected)):
+        if expected <= self.floor * self.strictness:
             return StepKind.SETTLED
+        keep_clear(self)
+        if not self.trial.back_off(direction, &length, expected):
+            return self.take_excluded_step() if self.trial.is_excluded else StepKind.SETTLED
 
         decrease = self.centre.value - self.trial.answer.value
         if self.relaxation.automatic:

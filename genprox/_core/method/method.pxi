@@ -2,12 +2,13 @@
 
 from libc.math cimport INFINITY, fabs, isfinite, sqrt
 
-from genprox._core.base cimport copy, fill, tuning
+from genprox._core.base cimport StepKind, copy, fill, tuning
 from genprox._core.evaluation cimport Evaluation, Grade, Oracle
 from genprox._core.model cimport Bundle, Trial
 from genprox._core.subproblem cimport Subproblem
 
 from genprox._core.base import NotFinite
+from genprox._core.evaluation import Excluded
 
 cdef double LEAST_FIRST_STEP = 1e-6  # Of ‖x‖, for an f that is 0 at the start but for rounding.
 
@@ -50,6 +51,8 @@ cdef class Method:
         cdef Evaluation answer = self.trial.answer
         for attempt in range(FIRST_ANSWERS + 1):
             if not self.oracle.evaluate(x0, answer, Grade.FORWARD):
+                if answer.exclusions is not None:
+                    raise Excluded(self.trial.hand_over())
                 if isfinite(answer.value):
                     raise NotFinite("the subgradient at x0 is not finite, or too large to square")
                 raise NotFinite(f"the value of fun at x0 is not finite: it is {answer.value}")
@@ -118,6 +121,13 @@ cdef class Method:
     cdef int take_null_step(self) except -1:
         self.bundle.cuts.mark_used()
         return self.bundle.add(&self.trial.step[0], self.trial.answer, self.step.decrease)
+
+    cdef int take_excluded_step(self) except -1:
+        """The trial was infeasible. The components that were not have made cuts all the same."""
+        Method.take_null_step(self)
+        if self.relaxation.automatic:
+            self.proximity.shorten(0.5)
+        return StepKind.NULL_STEP
 
     cdef int move_centre(self) except -1:
         self.bundle.cuts.mark_used()

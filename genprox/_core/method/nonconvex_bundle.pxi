@@ -24,8 +24,11 @@ cdef class NonconvexBundle(Method):
         if not self.find_local_direction():
             return StepKind.SETTLED
         was_reset = self.bundle.cuts.count() < cuts
+        keep_clear(self)
         kind = self.line_search.search(
             self.trial, &self.step.direction[0], self.step.decrease, self.threshold)
+        if self.trial.is_excluded:
+            return self.take_excluded_step()
         if kind == StepKind.NULL_STEP:
             self.threshold *= self.kappa
             self.take_null_step()
@@ -44,14 +47,15 @@ cdef class NonconvexBundle(Method):
         cdef int j, farthest
         cdef double length, locality
         while True:
-            farthest = 0
             for j in range(self.bundle.cuts.size):
                 self.bundle.cuts.localities[j] = (
                     fabs(self.bundle.cuts.errors[j])
                     + self.bundle.penalty.weight * fabs(self.bundle.penalty.errors[j]))
+            self.subproblem.solve(self.proximity.t)
+            farthest = 0  # Only now, since the solve moves rows as constraints come and go.
+            for j in range(self.bundle.cuts.size):
                 if self.distance(j) > self.distance(farthest):
                     farthest = j
-            self.subproblem.solve(self.proximity.t)
             length = self.proximity.t * sqrt(self.step.squared_norm)
             locality = self.m_a * self.distance(farthest)
             if not max(length, locality) > self.eps_s * self.strictness:

@@ -43,6 +43,7 @@ cdef class VariableMetric(Method):
         while kind == AGAIN:
             self.find_direction()
             if self.step.decrease > self.floor * self.strictness or self.is_polishing:
+                keep_clear(self)
                 kind = self.search()
             else:
                 kind = StepKind.SETTLED
@@ -92,6 +93,9 @@ cdef class VariableMetric(Method):
         self.trial.blocked = self.has_edge_cut = False
         while True:
             attempt = self.find_finite_trial(decrease)
+            if attempt == Attempt.EXCLUDED:
+                self.learn_edge()
+                return WALLED
             if attempt != Attempt.FINITE:
                 return WALLED if attempt == WALLED else StepKind.SETTLED
             if self.review_trial(decrease):
@@ -132,6 +136,20 @@ cdef class VariableMetric(Method):
                 self.cut_at_edge()
             else:
                 return attempt
+
+    cdef int learn_edge(self) except -1:
+        """An infeasible trial is a null step on an exact penalty, so the edge's curvature enters t
+        and the metric as a kink's does. Units from f's slopes alone would undo that."""
+        cdef double cost = self.bundle.feasibility.compare(
+            self.bundle, self.trial.answer, self.step.squared_norm, &self.curvature.change[0])
+        self.curvature.measure(&self.step.aggregate[0], False)
+        Method.take_null_step(self)
+        self.units.stop_sampling()
+        self.proximity.shorten(self.length)
+        self.proximity.follow_kinks(0, cost, False)
+        if cost and self.balance is None:
+            self.curvature.update_at_kink(False)
+        return 0
 
     cdef int cut_at_edge(self) except -1:
         """Add a cut from there. The centre then goes only part of the way, to stay clear of it."""

@@ -3,6 +3,8 @@
 import numpy as np
 
 cimport cython
+from libc.math cimport INFINITY
+from libc.string cimport memcmp
 
 from genprox._core.base cimport CONE, Scaling, copy, tuning
 from genprox._core.evaluation cimport Evaluation, Extras
@@ -13,7 +15,8 @@ cdef class Bundle:
     """A cutting-plane model of f + weight · Ψ(anchor, ·) around the centre x.
 
     It holds the `usual` number of cuts, or up to `capacity` rather than drop one that it has just
-    used. With a polyhedron, it holds up to `room` rows for constraints.
+    used. With a polyhedron, it holds up to `room` rows for constraints, and has
+    `feasibility` cuts if that has spare rows.
     `kernel` is None when there is no Ψ. Known terms get up to `maxima` simplices and `exact_room`
     rows, and leave the constraints' `multipliers` here for the certificate. So does the primal
     subproblem with the polyhedron's `row_multipliers`, and the `magnitudes` of the slopes that have
@@ -29,6 +32,8 @@ cdef class Bundle:
         self.scaling, self.pins = Scaling(self.n, self.arena), Pins(polyhedron)
         self.cuts = Cuts(self.centre, self.scaling, self.arena, capacity, usual or capacity, room,
                          exact_room, maxima)
+        if polyhedron is not None and polyhedron.rows > polyhedron.given_rows:
+            self.feasibility = FeasibilityCuts(polyhedron, self.cuts)
         self.penalty = Penalty(kernel, self.cuts, self.arena)
         self.stabilizer, self.follower = Stabilizer(metric, self.pins), Follower()
         self.no_step, self.multipliers = self.arena.vector(self.n), None
@@ -50,16 +55,20 @@ cdef class Bundle:
         self.cuts.imitate(other.cuts)
         self.pins.imitate(other.pins)
         if self.polyhedron is not None:
-            self.polyhedron.is_open[:] = other.polyhedron.is_open
+            self.polyhedron.imitate(other.polyhedron)
+        if self.feasibility is not None:
+            self.feasibility.imitate(other.feasibility)
         self.stabilizer.metric.imitate(other.stabilizer.metric)
         self.follower.all_changed()
         return 0
 
     cdef int add(self, const double* step, Evaluation answer, double predicted) except -1:
-        """Add the oracle's last answer, made at x + step."""
+        """Add the oracle's last answer, made at x + step. An infeasible one lacks some groups."""
         cdef Cut cut
         cdef int group
         for group in range(self.groups):
+            if answer.exclusions is not None and answer.values[group] == INFINITY:
+                continue
             cut.group, cut.low, cut.high = group, answer.lows[group], answer.values[group]
             cut.subgradient = &answer.subgradients[group, 0]
             if answer.width:
@@ -72,12 +81,17 @@ cdef class Bundle:
                      bint may_repeat) except -2:
         """Return its row, or -1 if that is the row of a cut at the centre which it repeats."""
         cdef int j = -1
+        cdef bint is_same
         if may_repeat and self.penalty.kernel is None:
             j = self.cuts.find_twin(cut, step)
         if j >= 0 and self.cuts.kinds[j] != Row.CUT:
             return -1
         if j >= 0:
+            is_same = memcmp(cut.subgradient, &self.cuts.subgradients[j, 0],
+                             self.n * sizeof(double)) == 0
             self.cuts.renew(j, cut, step, answer, predicted)
+            if not is_same:
+                self.follower.row_changed(j)
             return j
         j = self.vacant_row(self.groups + (0 if answer.extras is None else answer.extras.count))
         self.cuts.write(j, cut, step, answer, predicted)
@@ -220,6 +234,9 @@ cdef class Bundle:
         return float(np.linalg.norm(p[np.asarray(self.pins.sides) == 0] if self.pins.count else p))
 
     def exchange(self, store):
+        if self.feasibility is not None and (store.holds("feasibility/limits")
+                                             or not store.is_reading):
+            self.feasibility.exchange(store, self)
         self.cuts.exchange(store, self.polyhedron)
         for part in self.centre, self.scaling, self.penalty, self.pins, self.stabilizer.metric:
             part.exchange(store)

@@ -5,12 +5,12 @@ import numpy as np
 cimport cython
 from libc.float cimport DBL_MIN
 from libc.math cimport fabs, sqrt
-from libc.string cimport memcmp
 
 from genprox._core.base cimport CONE, Arena, Scaling, axpy, blend, copy, dot, fill, row_dots
 from genprox._core.evaluation cimport UNKNOWN, Evaluation
 
 cdef double VALUE_ROUNDING = 1e-12
+cdef double SLOPE_ROUNDING = 1e-13
 cdef double NEVER = 1e30
 
 cdef enum:
@@ -28,7 +28,8 @@ cdef class Cuts:
         localities         the locality measure that the method makes of it, for the subproblem
         distances          the report's n_j ≥ ‖y_j − x‖, by (45) and (46)
         squared_distances  ‖y_j − x‖² in the variables' own units
-        levels, totals     the values at y_j of the cut's group and of f, or else their highs
+        levels, totals     the values at y_j of the cut's group and of f, or else their highs.
+                           Where another group was infeasible, the total is UNKNOWN
         predictions        the decrease that the model predicted at y_j
         doubts             1 once the cut is suspected of hiding a descent direction
         merged             1 for an aggregate, whose y_j is a mean at which nothing was evaluated
@@ -69,7 +70,8 @@ cdef class Cuts:
     cdef void write(self, int j, const Cut* cut, const double* step, Evaluation answer,
                     double predicted) noexcept nogil:
         """Make row j a cut of the oracle's last answer, made at x + step."""
-        self.place(j, cut.group, step, answer.value, predicted, answer.serial)
+        self.place(j, cut.group, step, answer.value if answer.exclusions is None else UNKNOWN,
+                   predicted, answer.serial)
         copy(self.n, cut.subgradient, &self.subgradients[j, 0])
         if self.width:
             copy(self.width, cut.primal, &self.primals[j, 0])
@@ -90,13 +92,22 @@ cdef class Cuts:
         self.kinds[j] = Row.CUT if self.distances[j] > 0 else Row.CENTRE
 
     cdef int find_twin(self, const Cut* cut, const double* step) noexcept nogil:
-        """The row that holds this cut already, as it does on a linear piece, or -1."""
-        cdef int j
+        """The row that holds this cut already, as it does on a linear piece, or -1.
+
+        A linear program gives the same prices only up to rounding.
+        """
+        cdef int i, j
         cdef const double* g = cut.subgradient
+        cdef double* units = &self.scaling.units[0]
         cdef double rise, level, fall = self.centre.values[cut.group] - cut.low
+        cdef double rounding = SLOPE_ROUNDING * self.scaling.steepness(g)
         for j in range(self.size):
-            if (self.simplex[j] == cut.group and not self.merged[j]
-                    and memcmp(g, &self.subgradients[j, 0], self.n * sizeof(double)) == 0):
+            if self.simplex[j] != cut.group or self.merged[j]:
+                continue
+            for i in range(self.n):
+                if fabs(g[i] - self.subgradients[j, i]) * units[i] > rounding:
+                    break
+            else:
                 rise, level = dot(self.n, g, step), self.levels[j] * (self.levels[j] < UNKNOWN)
                 if fabs(fall + rise - self.errors[j]) <= VALUE_ROUNDING * (
                         fabs(rise) + fabs(level) + fabs(cut.low)):
@@ -171,6 +182,12 @@ cdef class Cuts:
         for j in range(self.size):
             self.squared_distances[j] = self.scaling.squared_length(&self.offsets[j, 0])
 
+    cdef double total(self, int j) noexcept nogil:
+        """f where cut j was made, or else what the model predicted."""
+        if self.totals[j] == UNKNOWN:
+            return self.centre.value - self.predictions[j]
+        return self.totals[j]
+
     cdef void disown_centre(self) noexcept nogil:
         """Make the centre's cuts ordinary ones, which may be dropped or merged."""
         cdef int j
@@ -188,12 +205,15 @@ cdef class Cuts:
     cdef void merge(self, int source, int target, double share) noexcept nogil:
         """Replace the target by a mean that gives the source this share, and takes its weight."""
         cdef int k
+        cdef bint is_unknown = UNKNOWN in (self.totals[source], self.totals[target])
         blend(self.n, share, &self.subgradients[source, 0], &self.subgradients[target, 0])
         blend(self.n, share, &self.offsets[source, 0], &self.offsets[target, 0])
         if self.width:
             blend(self.width, share, &self.primals[source, 0], &self.primals[target, 0])
         for k in range(MEANS):
             blend(1, share, &self.table[k, source], &self.table[k, target])
+        if is_unknown:
+            self.totals[target] = UNKNOWN
         self.distances[target] = max(self.distances[target], self.distances[source])
         self.last_used[target] = max(self.last_used[target], self.last_used[source])
         self.serials[target] = min(self.serials[target], self.serials[source])

@@ -1,4 +1,4 @@
-"""Takes the cuts of f from the state of a run under other constraints."""
+"""Takes the cuts from the state of a run under other constraints."""
 
 import numpy as np
 
@@ -41,3 +41,17 @@ def inherit_cuts(Bundle bundle, store):
             bundle.penalty.linearize(j)
     cuts.usual = max(cuts.usual, cuts.count())
     bundle.follower.all_changed()
+
+
+def inherit_feasibility_cuts(Bundle bundle, store):
+    """Likewise, and only those that this centre meets."""
+    if not (count := store.length("feasibility/limits")):
+        return
+    normals = store.matrix("feasibility/normals", (count, bundle.n))
+    limits = store.read("feasibility/limits", count)
+    cdef const double[::1] normal
+    for k in np.argsort(store.read("feasibility/last_used", count)):
+        normal = row = normals[[k]].toarray()[0]
+        if row.any() and not exceeds(normal, &bundle.centre.point[0], limits[k]):
+            bundle.feasibility.add(bundle, row, limits[k], 0)
+    bundle.polyhedron.units = bundle.scaling.units.copy()

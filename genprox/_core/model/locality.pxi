@@ -95,7 +95,7 @@ cdef class Locality:
                     + dot(n, g, &self.cuts.offsets[j, 0]))
                 if overshoot > noise + accuracy * (fabs(value) + fabs(rise)
                                                    + fabs(self.cuts.levels[j])):
-                    apart = (fabs(self.cuts.totals[j] - trial.answer.value)
+                    apart = (fabs(self.cuts.total(j) - trial.answer.value)
                              + self.cuts.predictions[j] + predicted) / self.bundle.groups
                     self.tilt, self.is_nonconvex = max(self.tilt, overshoot / apart), True
                     apart = (self.cuts.squared_distances[j] + squared
@@ -134,5 +134,5 @@ cdef class Locality:
         """How far from the centre cut j was made, in units of f shared among the groups."""
         if self.cuts.kinds[j] != Row.CUT:
             return 0
-        return ((fabs(self.cuts.totals[j] - self.bundle.centre.value) + self.cuts.predictions[j])
+        return ((fabs(self.cuts.total(j) - self.bundle.centre.value) + self.cuts.predictions[j])
                 / self.bundle.groups)

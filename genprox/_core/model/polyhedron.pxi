@@ -1,6 +1,7 @@
 """The feasible set: bounds, linear constraints and the regularizer's domain."""
 
 import numpy as np
+from scipy.sparse import csr_array
 
 cimport cython
 from libc.math cimport INFINITY, fabs, sqrt
@@ -19,17 +20,23 @@ cdef class Polyhedron:
     """lower ≤ x ≤ upper and row_lower ≤ matrix @ x ≤ row_upper, with `matrix` in CSR form.
 
     Constraint 2i is the lower limit of item i and 2i + 1 its upper one, where the items are the n
-    variables and then the rows. `project(y, lower, upper)` finds a feasible point near y, in these
-    `units`, which are 0 for variables in no row. A constraint `is_open` once f has proved not to be
-    finite on it.
+    variables and then the rows. `project(y, lower, upper, matrix, limits)` finds a feasible point
+    near y that obeys those further rows too, in these `units`, which are 0 for variables in no row.
+    A constraint `is_open` once f has proved not to be finite on it.
+
+    The `given_rows` are followed by `spare` ones for feasibility cuts. For one solve, a step may
+    be told to stay below each upper limit by its `insets`.
     """
 
-    def __init__(self, lower, upper, matrix, row_lower, row_upper, domain, units, project):
-        self.rows, self.n = matrix.shape
+    def __init__(self, lower, upper, matrix, row_lower, row_upper, domain, units, project,
+                 int spare=0):
+        self.given_rows, self.n = matrix.shape
+        self.rows = self.given_rows + spare
         self.lower, self.upper = lower, upper
-        self.row_lower, self.row_upper = row_lower, row_upper
-        self.entries = matrix.data
-        self.columns, self.starts = matrix.indices.astype(np.intc), matrix.indptr.astype(np.intc)
+        self.row_lower = np.append(row_lower, np.full(spare, -INFINITY))
+        self.row_upper, self.insets = np.append(row_upper, np.zeros(spare)), np.zeros(self.rows)
+        self.entries, self.columns = matrix.data, matrix.indices.astype(np.intc)
+        self.starts = np.append(matrix.indptr, [matrix.nnz] * spare).astype(np.intc)
         self.domain_lower, self.domain_upper = domain
         self.units, self.project = units, project
         self.is_open = np.zeros(2 * (self.n + self.rows), dtype=np.uint8)
@@ -64,9 +71,11 @@ cdef class Polyhedron:
     cdef double room(self, int constraint, const double* x) noexcept nogil:
         """The part of the slack that one step may use."""
         cdef double slack = self.slack(constraint, x)
-        if constraint < 2 * self.n or not self.is_open[constraint]:
+        if constraint < 2 * self.n:
             return slack
-        return max(slack - max(DOMAIN_MARGIN * slack, self.rounding(constraint, x)), 0.0)
+        if self.is_open[constraint]:
+            slack = max(slack - max(DOMAIN_MARGIN * slack, self.rounding(constraint, x)), 0.0)
+        return slack - self.insets[(constraint >> 1) - self.n]
 
     cdef double rounding(self, int constraint, const double* x) noexcept nogil:
         cdef int k, row = (constraint >> 1) - self.n
@@ -112,7 +121,7 @@ cdef class Polyhedron:
             size += fabs(a) * max(fabs(x[self.columns[k]]), fabs(y[self.columns[k]]))
             squared += a * a
         size *= share * ROW_ROUNDING
-        above = at_y - max(self.row_upper[row] + size, at_x)
+        above = at_y - (max(self.row_upper[row] + size, at_x) - self.insets[row])
         below = min(self.row_lower[row] - size, at_x) - at_y
         if not (above > 0 or below > 0):
             return -1
@@ -177,8 +186,58 @@ cdef class Polyhedron:
                 return False
         return True
 
+    cdef int find_row(self, const double[::1] normal, int first) noexcept nogil:
+        """From the first on, one with just these entries, or −1."""
+        cdef int k, row, count = 0
+        for k in range(self.n):
+            count += normal[k] != 0
+        for row in range(first, self.rows if count else 0):
+            if self.starts[row + 1] - self.starts[row] == count:
+                for k in range(self.starts[row], self.starts[row + 1]):
+                    if self.entries[k] != normal[self.columns[k]]:
+                        break
+                else:
+                    return row
+        return -1
+
+    cdef int replace_row(self, int row, normal, double limit) except -1:
+        """The old arrays stay as they are, since another polyhedron may share them."""
+        cdef int start = self.starts[row], end = self.starts[row + 1]
+        columns, starts = np.flatnonzero(normal).astype(np.intc), np.array(self.starts)
+        self.entries = np.concatenate([self.entries[:start], normal[columns], self.entries[end:]])
+        self.columns = np.concatenate([self.columns[:start], columns, self.columns[end:]])
+        starts[row + 1:] += columns.size - (end - start)
+        self.starts, self.row_upper[row] = starts, limit
+        self.is_open[2 * (self.n + row) + 1] = False
+        return 0
+
+    cdef int replace_rows(self, int first, matrix) except -1:
+        """Fill the empty ones from the first on."""
+        cdef int start = self.starts[first]
+        self.entries = np.concatenate([self.entries[:start], matrix.data])
+        self.columns = np.concatenate([self.columns[:start], matrix.indices], dtype=np.intc)
+        ends = np.pad(start + matrix.indptr, (0, self.rows - first - matrix.shape[0]), "edge")
+        self.starts = np.concatenate([self.starts[:first], ends], dtype=np.intc)
+        return 0
+
+    cdef int imitate(self, Polyhedron other) except -1:
+        self.entries, self.columns, self.starts = other.entries, other.columns, other.starts
+        self.is_open[:], self.row_upper[:], self.units = other.is_open, other.row_upper, other.units
+        return 0
+
+    def matrix(self):
+        parts = np.array(self.entries), np.array(self.columns), np.array(self.starts)
+        return csr_array(parts, shape=(self.rows, self.n))
+
+    def nearby(self, y, lower, upper):
+        """A feasible point within these bounds, or y if none is found."""
+        if self.rows == self.given_rows:
+            return self.project(y, lower, upper)
+        return self.project(y, lower, upper, self.matrix()[self.given_rows:],
+                            np.array(self.row_upper[self.given_rows:]))
+
     def exchange(self, store):
-        store.array("exact/constraints/is_open", self.is_open)
+        store.array("exact/constraints/is_open", self.is_open[:2 * (self.n + self.given_rows)])
 
 
 cdef inline double toward(double edge, double x) noexcept nogil:

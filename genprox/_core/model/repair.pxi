@@ -48,7 +48,7 @@ cdef class Repair:
             problem[0, i] = self.given[i]  # Rows that conflict can send the rounds far off.
             problem[1, i] = self.polyhedron.least(i, x[i])
             problem[2, i] = self.polyhedron.most(i, x[i])
-        projected = self.polyhedron.project(*problem.base)
+        projected = self.polyhedron.nearby(*problem.base)
         for i in range(self.polyhedron.n):
             y[i] = projected[i]
         return self.polyhedron.obeys_rows(x, y)
@@ -69,7 +69,7 @@ cdef class Repair:
                 activity += a * y[i]
                 size += fabs(a * y[i])
                 squared += (a * self.movable[i]) ** 2
-            above = activity - self.polyhedron.row_upper[row]
+            above = activity - self.polyhedron.row_upper[row] + self.polyhedron.insets[row]
             below = self.polyhedron.row_lower[row] - activity
             if squared > 0 and (max(above, below) > -ROW_ROUNDING * size
                                 or keep and self.weights[row] > 0):

@@ -5,8 +5,10 @@ import numpy as np
 cimport cython
 from libc.math cimport INFINITY, fabs, isfinite
 
-from genprox._core.base cimport dot, tuning
+from genprox._core.base cimport copy, dot, tuning
 from genprox._core.evaluation cimport Evaluation, Grade, Oracle
+
+from genprox._core.evaluation import Excluded
 
 cdef double SHORTEST = 1e-30
 cdef double JITTER = 1e-6  # Of a step: too little to change f, but enough to change its rounding.
@@ -22,7 +24,8 @@ cdef class Trial:
     The gain is from an inexact oracle's high, and the error from its low.
 
     A gain above the `noise` that proves to be rounding `is_spurious`, and counts as not finite.
-    So does one that `is_wild`. An attempt that `is_frugal` looks at values before it pays for
+    So does one that `is_wild`. One that `is_excluded` has given feasibility cuts.
+    An attempt that `is_frugal` looks at values before it pays for
     differences. A trial that predicts a decrease gets a Jacobian of this `grade`, and any other of
     the `probe_grade`.
     """
@@ -43,24 +46,27 @@ cdef class Trial:
         cdef int i, n = self.bundle.n
         cdef double* x = &self.bundle.centre.point[0]
         cdef double squared
-        self.is_finite = False
+        self.is_finite = self.is_excluded = False
         for i in range(n):
             self.point[i] = x[i] + length * direction[i]
         if self.bundle.polyhedron is not None:
             if not (isfinite(dot(n, direction, direction))
                     and self.repair.confine(x, &self.point[0])):
                 return False
-        # The step is the one really taken, so that rounding in the sum cannot tilt a cut.
-        for i in range(n):
-            self.step[i] = self.point[i] - x[i]
+        self.measure_step()
         squared = dot(n, &self.step[0], &self.step[0])
         return squared > 0 and isfinite(squared)
 
-    cdef bint jump(self, const double* y, double predicted=0) except -1:
-        """Evaluate at y itself."""
+    cdef void measure_step(self) noexcept nogil:
+        """It is the one really taken, so that rounding in the point cannot tilt a cut."""
         cdef int i
         for i in range(self.bundle.n):
-            self.point[i], self.step[i] = y[i], y[i] - self.bundle.centre.point[i]
+            self.step[i] = self.point[i] - self.bundle.centre.point[i]
+
+    cdef bint jump(self, const double* y, double predicted=0) except -1:
+        """Evaluate at y itself."""
+        copy(self.bundle.n, y, &self.point[0])
+        self.measure_step()
         if self.oracle.accuracy is not None:
             set_request(self, predicted, False)
         return self.measure(&self.step[0], INFINITY)
@@ -80,7 +86,13 @@ cdef class Trial:
     cdef bint glance(self) except -1:
         self.is_spurious = self.is_wild = False
         self.is_finite = self.oracle.glance(&self.point[0], self.answer)
+        self.measure_step()
         self.gain = self.bundle.centre.value - self.answer.value
+        self.is_excluded = self.answer.exclusions is not None
+        if self.bundle.feasibility is not None:
+            self.bundle.feasibility.observe(self.bundle, self.answer, self.oracle)
+        elif self.is_excluded:
+            raise Excluded(self.answer)
         return self.is_finite
 
     cdef bint finish(self, const double* direction, double predicted) except -1:
@@ -150,13 +162,18 @@ cdef class Trial:
         self.point = self.answer.point
         return 0
 
+    cdef Evaluation hand_over(self):
+        """This answer, for good, with only the highest cut of each component."""
+        self.set_aside()
+        answer, self.aside = self.aside, None
+        answer.extras = None
+        return answer
+
     cdef void take_back(self, const double* direction) noexcept:
         """Return to the answer that was set aside."""
-        cdef int i
         self.answer, self.aside = self.aside, self.answer
-        self.point, self.is_finite = self.answer.point, True
-        for i in range(self.bundle.n):
-            self.step[i] = self.point[i] - self.bundle.centre.point[i]
+        self.point, self.is_finite, self.is_excluded = self.answer.point, True, False
+        self.measure_step()
         self.compare(direction)
 
     cdef bint is_noise(self) except -1:
@@ -197,6 +214,8 @@ cdef class Trial:
             self.evaluate(direction, length[0] * decrease)
         if self.is_finite:
             return Attempt.FINITE
+        if self.is_excluded:
+            return Attempt.EXCLUDED
         if self.is_spurious or self.is_wild:
             length[0] *= tuning.retreat
             return self.attempt(direction, length, decrease)
@@ -206,14 +225,15 @@ cdef class Trial:
             if self.place(direction, length[0]) and self.evaluate(direction, length[0] * decrease):
                 polyhedron.lands(x, &failed[0], True)
                 return Attempt.FINITE
-        return Attempt.NOT_FINITE
+        return Attempt.EXCLUDED if self.is_excluded else Attempt.NOT_FINITE
 
     cdef bint back_off(self, const double* direction, double* length, double decrease) except -1:
         """Evaluate at `length`, shortening it until the oracle's answer is finite.
 
-        `blocked` tells whether it was shortened. Return False if it has shrunk to nothing.
+        `blocked` tells whether it was shortened. Return False if it has shrunk to nothing, or if
+        the point `is_excluded`.
         """
-        self.blocked = False
+        self.blocked = self.is_excluded = False
         while self.attempt(direction, length, decrease) == Attempt.NOT_FINITE:
             length[0] *= tuning.retreat
             self.blocked = True

@@ -269,5 +269,7 @@ cdef class PrimalSubproblem(Subproblem):
         self.interior = Interior(clock)
 
     def exchange(self, store):
-        store.array("constraints/row_multipliers", self.bundle.row_multipliers)
+        store.array("constraints/row_multipliers", self.bundle.row_multipliers,
+                    np.append(np.arange(0 if self.polyhedron is None else
+                                        self.polyhedron.given_rows), -1))
         store.array("exact/terms/magnitudes", self.bundle.magnitudes)

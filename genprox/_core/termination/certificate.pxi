@@ -32,7 +32,7 @@ cdef class Certificate(Bound):
     cdef int rows, width, cuts
 
     def __init__(self, Bundle bundle):
-        self.rows = 0 if bundle.polyhedron is None else bundle.polyhedron.rows
+        self.rows = 0 if bundle.polyhedron is None else bundle.polyhedron.given_rows
         if self.rows:
             self.multipliers = np.zeros(self.rows)
         self.nonlinear_multipliers = None if bundle.multipliers is None else np.zeros(
@@ -99,6 +99,8 @@ cdef class Certificate(Bound):
         if bundle.cuts.width:
             self.combine_primals(bundle)
         self.oldest, self.cuts = INFINITY, 0
+        if bundle.feasibility is not None:
+            self.oldest = bundle.feasibility.oldest_in_use(bundle)
         for j in range(bundle.cuts.size):
             if bundle.cuts.simplex[j] == CONE or bundle.cuts.kinds[j] == Row.EXACT:
                 continue
@@ -129,11 +131,11 @@ cdef class Certificate(Bound):
 
     cdef void read_multipliers(self, Bundle bundle) noexcept nogil:
         cdef int j, row
-        for row in range(bundle.polyhedron.rows):
+        for row in range(self.rows):
             self.multipliers[row] = 0 if bundle.magnitudes is None else bundle.row_multipliers[row]
         for j in range(bundle.cuts.size):
             row = (constraint(bundle, j) >> 1) - bundle.n
-            if bundle.cuts.simplex[j] == CONE and row >= 0:
+            if bundle.cuts.simplex[j] == CONE and 0 <= row < self.rows:
                 self.multipliers[row] += (bundle.cuts.weights[j]
                                           * (1 if constraint(bundle, j) & 1 else -1))
 
@@ -273,8 +275,8 @@ cdef inline int constraint(Bundle bundle, int j) noexcept nogil:
     return <int>bundle.cuts.labels[j]
 
 
-cdef void drop_cuts(Bundle bundle, Tolerance tolerance, double unchecked,
-                    double farthest) noexcept nogil:
+cdef int drop_cuts(Bundle bundle, Tolerance tolerance, double unchecked,
+                   double farthest) except -1:
     """Those of the first `unchecked` evaluations, which may belong to another function, and those
     from farther off than this share of the reach."""
     cdef int j
@@ -282,3 +284,4 @@ cdef void drop_cuts(Bundle bundle, Tolerance tolerance, double unchecked,
         if bundle.cuts.kinds[j] == Row.CUT and (bundle.cuts.serials[j] <= unchecked
                                                 or tolerance.remoteness(bundle, j) > farthest):
             bundle.remove(j)
+    return 0 if bundle.feasibility is None else bundle.feasibility.forget(bundle, unchecked)

@@ -107,6 +107,7 @@ cdef class Descent:
     cdef bint starts_too_small(self) except -1:
         """A weak penalty would let the probes run off, so constraints rule them out."""
         return (self.method.oracle.evaluations == self.method.oracle.failures + 1
+                and not self.method.bundle.cuts.steps
                 and not (self.tolerance.starts_near or self.method.knows_all)
                 and (self.merit is None or not self.merit.terms.constraints.size)
                 and follow_slopes(self.method.trial, self.tolerance, True))
@@ -244,6 +245,8 @@ cdef class Descent:
             return Exit.CONVERGED
         if self.opens_valleys():
             return GO_ON
+        if method.bundle.feasibility is not None:
+            check_feasibility_cuts(method.trial, self.tolerance)
         cdef Inspection inspection = self.inspect()
         verdict = Exit.CONVERGED
         if inspection is None or not inspection.is_sound:

@@ -11,6 +11,9 @@ from genprox._core.base cimport Exit, dot, tuning, write_pattern
 from genprox._core.method cimport Method, VariableMetric
 from genprox._core.model cimport Bundle, Trial
 
+from genprox._core.base import Stop
+from genprox._core.model import CONTRADICTED
+
 # Step lengths, as shares of each variable's reach.
 cdef double LONG = 1e-4
 cdef double TINY = 1e-12
@@ -34,6 +37,26 @@ cdef int diagnose(Method method, Tolerance tolerance, int otherwise) except -1:
     finally:
         method.trial.noise = tolerance.promise
         method.soften(0, False)
+
+
+cdef int check_feasibility_cuts(Trial trial, Tolerance tolerance) except -1:
+    """One that is too deep keeps every trial from showing it, so look beyond those in use."""
+    cdef Bundle bundle = trial.bundle
+    cdef int i
+    cdef double[::1] direction = np.empty(bundle.n)
+    cdef double[::1] insets = bundle.polyhedron.insets[bundle.feasibility.first:]
+    bundle.feasibility.write_pull(bundle, &direction[0])
+    for i in range(bundle.n):
+        direction[i] = ((direction[i] > 0) - (direction[i] < 0)) * tolerance.size(bundle, i)
+    insets[:] = -INFINITY
+    try:
+        if not trial.place(&direction[0], tuning.probe):
+            return 0
+    finally:
+        insets[:] = 0
+    if bundle.feasibility.excludes(&trial.point[0]) and trial.evaluate(&direction[0]):
+        raise Stop(Exit.WRONG_SUBGRADIENT, CONTRADICTED)
+    return 0
 
 
 cdef bint outgrows_rounding(Method method) except -1:
@@ -77,7 +100,12 @@ cdef int compare_with_slopes(Trial trial, Tolerance tolerance, int otherwise) ex
     write_pattern(n, 0, 1, 1, &direction[0])
     for i in range(n):
         direction[i] = tolerance.size(trial.bundle, i) * (1.5 * direction[i] + 0.1)
-    if (mismatch(trial, &direction[0], LONG, 0) <= 0.5 * tolerance.promise
+    cdef double first = mismatch(trial, &direction[0], LONG, 0)
+    if trial.is_excluded:  # The domain holds the way back to the start.
+        for i in range(n):
+            direction[i] = trial.bundle.scaling.origin[i] - trial.bundle.centre.point[i]
+        first = mismatch(trial, &direction[0], LONG, 0)
+    if (first <= 0.5 * tolerance.promise
             and mismatch(trial, &direction[0], -TINY, 0) <= 0.5 * tolerance.promise):
         return otherwise
     for i in range(1, 5):

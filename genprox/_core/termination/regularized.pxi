@@ -119,3 +119,4 @@ cdef class Regularized:
         if store.count("tested", int(self.descent is not None), 1):
             store.array("refuting_point", self.refuting_point)
             self.default_method().exchange_experience(store)
+            self.descent.exchange(store.part("descent"))

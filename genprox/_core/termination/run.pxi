@@ -5,11 +5,11 @@ import numpy as np
 from libc.math cimport INFINITY, fabs
 
 from genprox._core.base cimport Exit, Monitor, tuning
-from genprox._core.evaluation cimport Oracle
+from genprox._core.evaluation cimport Evaluation, Oracle
 from genprox._core.method cimport Method
 from genprox._core.model cimport GUESSED, Bundle
 
-from genprox._core.model import inherit_cuts
+from genprox._core.model import inherit_cuts, inherit_feasibility_cuts
 
 
 cdef class Run:
@@ -68,7 +68,25 @@ cdef class Run:
         self.method.inherit_metric(store, share)
         if with_cuts:
             inherit_cuts(self.method.bundle, store)
+            inherit_feasibility_cuts(self.method.bundle, store)
         self.forget_verdicts()
+
+    def exclude(self, Evaluation answer):
+        """Take in the feasibility cuts of an answer that has interrupted a run."""
+        cdef Bundle bundle = self.method.bundle
+        if self.has_centre:
+            bundle.feasibility.observe(bundle, answer, self.method.oracle)
+        else:
+            bundle.feasibility.learn(bundle, answer, self.method.oracle)
+
+    def feasibility_cuts(self):
+        return self.method.bundle.feasibility.rows()
+
+    def add_cuts(self, Evaluation answer):
+        """Those of its feasible components, once there is a centre."""
+        cdef double[::1] step = np.subtract(answer.point, self.method.centre.point)
+        answer.widen(self.method.oracle.width)
+        self.method.bundle.add(&step[0], answer, 0)
 
     def solve(self):
         """Return the Exit, unless a limit raises Stop."""
@@ -156,6 +174,17 @@ cdef class Run:
         else:
             self.regularized.release()
 
+    def distrust(self):
+        """Let all cuts so far steer, but certify nothing."""
+        self.unchecked = self.method.oracle.evaluations
+
+    def exchange_search(self, store):
+        """What there is before the first finite value."""
+        self.monitor.exchange(store)
+        self.method.oracle.exchange_counts(store)
+        self.method.bundle.feasibility.exchange(store, self.method.bundle)
+        self.unchecked = store.count("exact/unchecked", self.unchecked)
+
     def exchange(self, store):
         """Write everything that carries over between iterations to `store`, or read it back."""
         if store.is_reading:
@@ -166,8 +195,8 @@ cdef class Run:
             part.exchange(store)
         self.unchecked = store.count("exact/unchecked", self.unchecked)
         self.walled_value = store.number("exact/walled_value", self.walled_value)
+        self.certificate.exchange(store.part("exact/certificate"))
         if self.regularized is None:
-            self.certificate.exchange(store.part("exact/certificate"))
             self.descent.exchange(store.part("exact/descent"))
         else:
             self.regularized.exchange(store.part("exact/regularized"))

@@ -131,7 +131,7 @@ cdef bint has_doubtful_cuts(VariableMetric method, Tolerance tolerance, bint is_
     for j in range(bundle.cuts.size):
         if bundle.cuts.weights[j] > 0 and bundle.cuts.kinds[j] == Row.CUT:
             # On a parabola, each of two cuts misses the other's point by the same amount.
-            back = (bundle.cuts.totals[j] - bundle.centre.value
+            back = (bundle.cuts.total(j) - bundle.centre.value
                     - dot(bundle.n, &bundle.centre.subgradient[0], &bundle.cuts.offsets[j, 0]))
             if tolerance.remoteness(bundle, j) > tuning.nearby or (
                     fabs(back - bundle.cuts.errors[j]) > tuning.cubic * tolerance.aim if is_smooth
