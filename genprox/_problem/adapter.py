@@ -10,7 +10,13 @@ from typing import Any, Self
 import numpy as np
 
 from genprox._arguments import unknown_name
-from genprox._core.evaluation import SeveralCuts, flat_subgradient, read_value, real_array
+from genprox._core.evaluation import (
+    Exclusion,
+    SeveralCuts,
+    flat_subgradient,
+    read_value,
+    real_array,
+)
 from genprox._problem.names import Names, is_named
 from genprox._types import Array, Function
 
@@ -19,7 +25,7 @@ class Adaptable(ABC):
     """An objective of the package's own, which holds the user's functions or weights."""
 
     @abstractmethod
-    def __call__(self, x: Any, *args: Any) -> tuple[Any, ...]: ...
+    def __call__(self, x: Any, *args: Any) -> Any: ...
 
     @abstractmethod
     def _adapted(self, names: Names, is_component: bool) -> Self:
@@ -30,9 +36,14 @@ class Adaptable(ABC):
         vars(twin).update(changes)
         return twin
 
-    def _call_by_name(self, x: Mapping[Any, Any], args: tuple[Any, ...]) -> tuple[Any, ...]:
+    def _call_by_name(self, x: Mapping[Any, Any], args: tuple[Any, ...]) -> Any:
         names, point = Names.read(x, "x")
-        value, slope, *rest = self._adapted(names, False)(point, *args)
+        answer = self._adapted(names, False)(point, *args)
+        if isinstance(answer, Exclusion):
+            answer = copy.copy(answer)
+            answer.subgradient = names.present(flat_subgradient(answer.subgradient, point.shape))
+            return answer
+        value, slope, *rest = answer
         is_finite = math.isfinite(value)
         flat = flat_subgradient(slope, point.shape) if is_finite else np.full(point.size, math.nan)
         return value, names.present(flat), *rest
@@ -77,6 +88,9 @@ class Objective(ByName):
         if isinstance(answer, SeveralCuts) and answer.subgradients.dtype == object:
             answer = copy.copy(answer)
             answer.subgradients = np.array([self._flat(row) for row in answer.subgradients])
+        elif isinstance(answer, Exclusion) and is_named(answer.subgradient):
+            answer = copy.copy(answer)
+            answer.subgradient = self._flat(answer.subgradient)
         elif _has_mapping(answer, self.place) and math.isfinite(read_value(answer[0])):
             answer = list(answer)
             answer[self.place] = self._flat(answer[self.place])

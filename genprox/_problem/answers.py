@@ -1,4 +1,4 @@
-"""Oracles that answer within a gap, and answers that hold several cuts."""
+"""Oracles that answer within a gap, and answers with several cuts or a feasibility cut."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -9,10 +9,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from genprox._arguments import check_callable
-from genprox._core.evaluation import Accuracy, Bracket, SeveralCuts, read_value, real_array
+from genprox._core.evaluation import (
+    Accuracy,
+    Bracket,
+    Exclusion,
+    SeveralCuts,
+    read_value,
+    real_array,
+)
 from genprox._problem.adapter import Adaptable, Objective
 from genprox._problem.jacobians import dense
-from genprox._problem.names import Names, is_named
+from genprox._problem.names import Names, is_named, untracked
 from genprox._types import Array, Function, Point
 
 ROUNDING = 1e-12  # By this share, a low and a high that were summed apart may be out of order.
@@ -65,6 +72,43 @@ class Cuts(SeveralCuts):
         return rows
 
 
+class Infeasible(Exclusion):
+    """The whole answer of an oracle or a component at a point x where f is infinite.
+
+    It is a feasibility cut: ``violation + subgradient @ (y - x) <= 0`` for every y where f is
+    finite, and `violation` is positive. A Farkas ray gives one, and so does the value and a
+    subgradient of any convex constraint that x breaks. See :doc:`decomposition`.
+
+    Examples
+    --------
+    >>> def on_disc(x):
+    ...     if x @ x > 1:
+    ...         return genprox.Infeasible(x @ x - 1, 2 * x)
+    ...     return x @ [3, 4], [3, 4]
+    >>> print(genprox.minimize(on_disc, [5, 0], jac=True).x.round(2))
+    [-0.6 -0.8]
+    """
+
+    def __init__(self, violation: float, subgradient: Any) -> None:
+        self.violation = float(read_value(untracked(violation), "violation of Infeasible"))
+        if not 0 < self.violation < math.inf:
+            raise ValueError(
+                f"the violation of Infeasible must be positive and finite, not {self.violation}. "
+                "If a solver calls x infeasible by no more than its tolerance, pass a tiny one."
+            )
+        if is_named(subgradient):
+            self.subgradient = {name: _normal(part) for name, part in subgradient.items()}
+        else:
+            self.subgradient = _normal(subgradient)
+
+    def __repr__(self) -> str:
+        return f"Infeasible({self.violation!r}, {self.subgradient!r})"
+
+
+def _normal(given: Any) -> Array:
+    return real_array(untracked(dense(given)), "subgradient of Infeasible")
+
+
 def highest(answer: Any) -> Any:
     """Of `Cuts`, the one that gives f(x). Any other answer stays as it is."""
     return answer._highest() if isinstance(answer, Cuts) else answer
@@ -90,7 +134,7 @@ class Inexact(Adaptable):
     ``oracle(x, request, *args)`` returns (low, high, subgradient) and perhaps a primal, where
     ``low + subgradient @ (y - x) <= f(y)`` for all y, and ``f(x) <= high``. `request.gap` is the
     most that high − low should be. Once low exceeds `request.cutoff`, the oracle may return at
-    once, with high = inf.
+    once, with high = inf. It may also return `Infeasible`.
 
     Examples
     --------
@@ -105,30 +149,39 @@ class Inexact(Adaptable):
         check_callable("oracle", oracle)
         self.oracle = oracle
 
-    def __call__(self, x: Point, *args: Any) -> tuple[Any, ...]:
-        """The high, the subgradient and any primal, for a gap of 0."""
+    def __call__(self, x: Point, *args: Any) -> Any:
+        """The high, the subgradient and any primal, for a gap of 0. Or else `Infeasible`."""
         if is_named(x):
             return self._call_by_name(x, args)
-        return tuple(self._bracket(real_array(x, "point x"), Request(0.0, math.inf), args).answer)
+        answer = self._bracket(real_array(x, "point x"), Request(0.0, math.inf), args)
+        return tuple(answer.answer) if isinstance(answer, Bracket) else answer
 
     def _adapted(self, names: Names, is_component: bool) -> Self:
         return self._with(oracle=Objective(self.oracle, names, is_component, place=2))
 
-    def _bracket(self, x: Array, request: Request, args: tuple[Any, ...]) -> Bracket:
+    def _bracket(self, x: Array, request: Request, args: tuple[Any, ...]) -> Bracket | Infeasible:
         answer = self.oracle(x, request, *args)
-        if not isinstance(answer, tuple | list) or len(answer) not in (3, 4):
-            raise TypeError(
-                "an Inexact oracle must return (low, high, subgradient) and perhaps a primal, "
-                f"not {answer!r:.80}"
-            )
-        low, high = read_value(answer[0], "low"), read_value(answer[1], "high")
-        if low > high and not low - high <= ROUNDING * min(abs(low), abs(high)):
-            raise ValueError(
-                f"an Inexact oracle returned low = {low!r} above high = {high!r}. The low is the "
-                "value of the cut at x, and the high is at least f(x)."
-            )
+        if isinstance(answer, Infeasible):
+            return answer
+        low, high = read_bracket(answer)
         high = max(high, low) if math.isfinite(low) else math.nan
         return Bracket([high, *answer[2:]], low, high == math.inf and low > request.cutoff)
+
+
+def read_bracket(answer: Any) -> tuple[float, float]:
+    """The low and the high."""
+    if not isinstance(answer, tuple | list) or len(answer) not in (3, 4):
+        raise TypeError(
+            "an Inexact oracle must return (low, high, subgradient) and perhaps a primal, "
+            f"not {answer!r:.80}"
+        )
+    low, high = read_value(answer[0], "low"), read_value(answer[1], "high")
+    if low > high and not low - high <= ROUNDING * min(abs(low), abs(high)):
+        raise ValueError(
+            f"an Inexact oracle returned low = {low!r} above high = {high!r}. f(x) must lie "
+            "between them."
+        )
+    return low, high
 
 
 class Requests:

@@ -60,9 +60,19 @@ class FeasibleSet:
             self.row_factors, self.units = equilibrate(self.normals)
         self.even_weights = np.where(self.units > 0, self.units, 1) ** 2
 
-    def compiled(self) -> Polyhedron:
-        rows = self.matrix, self.row_lower, self.row_upper
-        return Polyhedron(self.lower, self.upper, *rows, self.domain, self.units, self._repair)
+    def compiled(self, spare: int = 0) -> Polyhedron:
+        """With `spare` rows for feasibility cuts."""
+        limits = self.lower, self.upper, self.matrix, self.row_lower, self.row_upper
+        return Polyhedron(*limits, self.domain, self.units, self._repair, spare)
+
+    def within(self, normals: csr_array, limits: Array) -> "FeasibleSet":
+        """The part of it where normals @ x ≤ limits."""
+        rows = [
+            Linear(self.matrix, self.row_lower, self.row_upper),
+            Linear(normals, np.full(limits.size, -np.inf), limits),
+        ]
+        shape = self.lower.shape
+        return FeasibleSet(self.as_bounds(), rows, self.domain, shape, self.clock, self.names)
 
     def as_bounds(self) -> Bounds:
         return Bounds(self.lower, self.upper)
@@ -86,14 +96,16 @@ class FeasibleSet:
             upper = np.where(upper < top, upper, np.minimum(inside, top))
         return lower, upper
 
-    def nearest(self, x: Array) -> Array:
-        """The projection of x or, should rounding defeat that, another feasible point."""
+    def projection(self, x: Array) -> Array | None:
+        """None if the set is empty, or too thin to find it."""
         lower, upper = self.inner_limits(x, START_MARGIN)
         y = self._project(x, lower, upper, np.ones(x.size))
-        if y is None:
-            y = self._project(x, lower, upper, self.even_weights)
-        if y is None:
-            y = self._any_point(lower, upper)
+        return self._project(x, lower, upper, self.even_weights) if y is None else y
+
+    def nearest(self, x: Array) -> Array:
+        """The projection of x or, should rounding defeat that, another feasible point."""
+        if (y := self.projection(x)) is None:
+            y = self._any_point(*self.inner_limits(x, START_MARGIN))
         outside = (y <= self.domain[0]) | (y >= self.domain[1])
         if outside.any():
             raise ValueError(
@@ -149,6 +161,7 @@ class FeasibleSet:
             + ("" if np.isinf(self.domain).all() else " inside the regularizer's domain")
         )
 
-    def _repair(self, y: Array, lower: Array, upper: Array) -> Array:
-        repaired = self._project(y, lower, upper, self.even_weights)
+    def _repair(self, y: Array, lower: Array, upper: Array, *cuts: Any) -> Array:
+        region = self.within(*cuts) if cuts else self
+        repaired = region._project(y, lower, upper, region.even_weights)
         return y if repaired is None else repaired

@@ -1,5 +1,6 @@
 """Chooses the gateway for the kind of function that the user gave."""
 
+import math
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -35,6 +36,12 @@ class Setting(NamedTuple):
     inexact: int  # How many components are.
     names: Names | None
     parts: Parts | None
+    sign: int
+
+    def space(self) -> FeasibleSet:
+        """The region, or all of space if there is none."""
+        everywhere = -math.inf, math.inf
+        return self.region or FeasibleSet(None, [], everywhere, self.start.shape, self.oracle.clock)
 
 
 def is_differenced(problem: Problem) -> bool:
@@ -75,7 +82,8 @@ def make_setting(
     parts = layout.parts if layout else Parts(problem, region) if has_parts(fun) else None
     oracle = _make_oracle(problem, region, maxfev, clock, groups, layout, parts)
     count, inexact = len(fun.components) if isinstance(fun, Sum) else 0, count_inexact(fun)
-    return Setting(problem.start, oracle, region, count, layout, inexact, problem.names, parts)
+    names, sign = problem.names, problem.sign
+    return Setting(problem.start, oracle, region, count, layout, inexact, names, parts, sign)
 
 
 def _make_oracle(

@@ -14,6 +14,7 @@ from genprox._problem.constraints import Linear, Nonlinear, flat_bounds, read_co
 from genprox._problem.differences.workers import Workers
 from genprox._problem.feasible_set import MOST_DENSE_ROWS, FeasibleSet
 from genprox._problem.names import Names, entry, is_named, untracked
+from genprox._problem.negation import Maximized, negate
 from genprox._problem.sums import Sum
 from genprox._types import Array, Function, Jacobian, Point
 
@@ -25,11 +26,11 @@ class Problem(NamedTuple):
     start: Array
     args: Any
     jac: Jacobian
-    callback: Function | None
     bounds: Any
     constraints: list[Linear | Nonlinear]
     workers: Workers = Workers()
     names: Names | None = None  # Only for messages and results: the rest acts on vectors.
+    sign: int = 1  # Of the user's function in `fun`. It too is only for them.
 
     @property
     def arguments(self) -> tuple[Any, ...]:
@@ -45,6 +46,7 @@ def pose(
 ) -> Problem:
     """Whatever was written for a mapping, or for a library's tensors, then takes flat arrays."""
     start, names = read_start(x0)
+    fun, sign = (fun.fun, -1) if isinstance(fun, Maximized) else (fun, 1)
     if names is not None:
         fun, jac = adapted(fun, names), Subgradient(jac, names) if callable(jac) else jac
     if isinstance(bounds, Mapping):
@@ -52,8 +54,10 @@ def pose(
     is_automatic = isinstance(jac, str) and jac in AUTODIFF
     if is_automatic and isinstance(fun, Sum) and fun._has_plain_component():
         fun, jac = fun._differentiated(str(jac)), None
+    if sign < 0:
+        fun, jac = negate(fun, jac)
     items = read_constraints(constraints, start.size, names)
-    return Problem(fun, start, args, jac, None, bounds, items, names=names)
+    return Problem(fun, start, args, jac, bounds, items, names=names, sign=sign)
 
 
 def read_start(x0: Point) -> tuple[Array, Names | None]:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import issparse
 
-from genprox._core.evaluation import SparseSubgradient, is_masked
+from genprox._core.evaluation import Bracket, SparseSubgradient, is_masked
 from genprox._problem.answers import Asking, Inexact, Request
 from genprox._types import Array, Function
 
@@ -55,7 +55,8 @@ def answer_of(component: Function, request: Request | None, x: Array, args: tupl
         return _private_answer(component(x.copy(), *args))
     assert isinstance(component, Inexact)
     bracket = component._bracket(x.copy(), request, args)
-    bracket.answer = _private_answer(bracket.answer)
+    if isinstance(bracket, Bracket):
+        bracket.answer = _private_answer(bracket.answer)
     return bracket
 
 

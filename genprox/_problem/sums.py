@@ -11,7 +11,7 @@ import numpy as np
 from genprox._arguments import check_callable
 from genprox._core.evaluation import SparseSubgradient, flat_subgradient, read_value, real_array
 from genprox._problem.adapter import Adaptable, adapted
-from genprox._problem.answers import Asking, highest, value_of
+from genprox._problem.answers import Asking, Infeasible, highest, value_of
 from genprox._problem.autodiff import Traced
 from genprox._problem.differences.scalar import FiniteDifferences
 from genprox._problem.differences.workers import Task
@@ -26,10 +26,10 @@ class Sum(Adaptable):
     Parameters
     ----------
     components : sequence of callables
-        Each maps ``(x, *args)`` to (value, subgradient) and perhaps a primal, or to `Cuts`. The
-        subgradient may be a SciPy sparse array. One that returns only a value is differenced,
-        unless `minimize` gets ``jac="torch"`` or ``jac="jax"``. A component may also be an
-        `Inexact`, a `Composite` or an `L1Norm`.
+        Each maps ``(x, *args)`` to (value, subgradient) and perhaps a primal, or to `Cuts` or
+        `Infeasible`. The subgradient may be a SciPy sparse array. One that returns only a value is
+        differenced, unless `minimize` gets ``jac="torch"`` or ``jac="jax"``. A component may also
+        be an `Inexact`, a `Composite` or an `L1Norm`.
     executor : concurrent.futures.Executor or dask.distributed.Client, optional
         Where they run :doc:`in parallel <expensive-oracles>`.
 
@@ -53,13 +53,20 @@ class Sum(Adaptable):
         if executor is not None and not hasattr(executor, "submit"):
             raise TypeError(f"executor must be an Executor or a Dask Client, not {executor!r}")
 
-    def __call__(self, x: Point, *args: Any) -> tuple[float, Any]:
-        """The plain sum's value and subgradient, which is NaN where the value is not finite."""
+    def __call__(self, x: Point, *args: Any) -> Any:
+        """The plain sum's value and subgradient, which is NaN where the value is not finite.
+
+        If any components answer `Infeasible`, so does the sum, with the first of those cuts.
+        """
         if is_named(x):
             return self._call_by_name(x, args)
         point = real_array(x, "point x")
         value, total = 0.0, np.zeros(point.size)
-        for k, answer in enumerate(self._rounds(args)(point)):
+        answers = self._rounds(args)(point)
+        for answer in answers:
+            if isinstance(answer, Infeasible):
+                return answer
+        for k, answer in enumerate(answers):
             if not isinstance(answer := highest(answer), tuple | list):
                 answer = blamed(k, _with_slope, self.components[k], answer, point, args)
             term, slope = blamed(k, _read, answer, point.shape)

@@ -4,25 +4,25 @@ import math
 from collections.abc import Callable
 
 from genprox._core.base import StepKind, Stop
-from genprox._problem.names import in_form
+from genprox._problem.names import Names, Shape, in_form
 from genprox._problem.oracles import UNLIMITED
 from genprox._run.callback import adapt_callback
 from genprox._run.job import Job
-from genprox._run.progress import Progress
-from genprox._run.result import Status, make_result, report
-from genprox._types import Function, Result
+from genprox._run.mirror import mirror
+from genprox._run.progress import Progress, Row
+from genprox._run.result import Status, make_result, report, without_value
+from genprox._types import Array, Function, Result
 
 
 def drive(
-    job: Job, callback: Function | None, maxiter: float | None, history: bool, disp: bool
+    job: Job, callback: Function | None, maxiter: float | None, progress: Progress | None
 ) -> Result:
     observers = [] if callback is None else [_callback_observer(job, callback)]
-    progress = Progress(history, disp) if history or disp else None
     if progress is not None:
-        observers.insert(0, lambda kind: progress.add(job.row(StepKind(kind))))
+        observers.insert(0, lambda kind: progress.add(_row(job, StepKind(kind))))
     limit = UNLIMITED if maxiter is None else int(min(maxiter, UNLIMITED))
     job.monitor.watch(limit, [*job.observers, *observers])
-    result, reasons = None, []
+    result, reasons, is_paused = None, [], False
     try:
         try:
             status = job.solve()
@@ -36,11 +36,26 @@ def drive(
         if job.oracle.best.value < math.inf:
             result = _result(job, Status.INTERRUPTED)
         vars(error)["partial_result"] = result
+        is_paused = isinstance(error, GeneratorExit)
         raise
     finally:
         job.release()
         if progress is not None:
-            progress.finish(result)
+            progress.finish(result, is_paused)
+    return result
+
+
+def unstarted(
+    shape: Shape, names: Names | None, x: Array, violation: float, sign: int = 1
+) -> Result:
+    message = (
+        "Reached the time limit before a point was found that meets the bounds and linear "
+        "constraints. Raise maxtime, or give a feasible x0."
+    )
+    outcome = without_value(Status.MAX_TIME, message, x, maxcv=violation, state=None)
+    result = report(outcome, shape, names, 0, 0)
+    if sign < 0:
+        mirror(result)
     return result
 
 
@@ -52,14 +67,17 @@ def _result(job: Job, status: Status, reason: str | None = None) -> Result:
     if job.parts is not None and is_fit:
         vectors = job.vectors_at(outcome.x, may_call=status is not Status.INTERRUPTED)
         outcome.fields["residuals"] = vectors and job.parts.as_residuals(vectors)
-    result = report(outcome, job.shape, job.names, _iterations(job), job.oracle.calls)
+    result = report(outcome, job.shape, job.names, job.iterations(), job.oracle.calls)
+    if job.sign < 0:
+        mirror(result)
     if is_fit and job.region is not None:
         vars(result.certificate)["_bounds"] = job.region.as_bounds()
     return result
 
 
-def _iterations(job: Job) -> int:
-    return job.monitor.iterations - job.monitor.earlier
+def _row(job: Job, kind: StepKind) -> Row:
+    row = job.row(kind)
+    return row if job.sign > 0 else row._replace(fun=-row.fun)
 
 
 def _callback_observer(job: Job, callback: Function) -> Callable[[int], None]:
@@ -67,7 +85,7 @@ def _callback_observer(job: Job, callback: Function) -> Callable[[int], None]:
 
     def observe(kind: int) -> None:
         x, value, fields = job.iterate()
-        counts = {"nit": _iterations(job), "nfev": job.oracle.calls}
-        show(make_result(x=in_form(x, job.shape, job.names), fun=value, **counts, **fields))
+        counts = {"fun": job.sign * value, "nit": job.iterations(), "nfev": job.oracle.calls}
+        show(make_result(x=in_form(x, job.shape, job.names), **counts, **fields))
 
     return observe

@@ -8,6 +8,7 @@ from genprox._core.base import Monitor, StepKind
 from genprox._problem.oracles import Setting
 from genprox._run.progress import Row
 from genprox._run.result import Outcome, Status
+from genprox._storage.state import State
 from genprox._types import Array
 
 
@@ -19,11 +20,21 @@ class Iterate(NamedTuple):
     fields: dict[str, Any]
 
 
+class Mark(NamedTuple):
+    """Where a job stood between two iterations. `state` is None if it has none to give."""
+
+    state: State | None = None
+    calls: int = 0
+    iterations: int = 0
+    restarts: int = 0
+
+
 class Job(ABC):
     """One run of one method.
 
     It calls f only through `oracle` and reports each iteration to `monitor`. Between them, these
-    two enforce every limit, by raising Stop. `observers` are the job's own.
+    two enforce every limit, by raising Stop. `observers` are the job's own, and are also told of
+    progress that is no iteration.
     """
 
     observers: Sequence[Callable[[int], None]] = ()
@@ -31,7 +42,7 @@ class Job(ABC):
     def __init__(self, setting: Setting) -> None:
         self.shape, self.names, self.region = setting.start.shape, setting.names, setting.region
         self.oracle, self.monitor = setting.oracle, Monitor()
-        self.parts = setting.parts
+        self.parts, self.sign = setting.parts, setting.sign
         if self.parts is not None:
             self.parts.candidates = self.candidates
 
@@ -49,6 +60,18 @@ class Job(ABC):
     @abstractmethod
     def conclude(self, status: Status) -> Outcome:
         """What to hand back. This follows an exception too, once f has been finite somewhere."""
+
+    def mark(self) -> Mark | None:
+        """For an observer. It is None if the job cannot be resumed."""
+        return None
+
+    def resume(self, mark: Mark) -> None:
+        """Be the job that made this mark, and had the same arguments."""
+        self.oracle.take_up(mark.calls)
+        self.monitor.take_up(mark.iterations)
+
+    def iterations(self) -> int:
+        return self.monitor.iterations - self.monitor.earlier
 
     def candidates(self) -> list[Any]:
         """The points that the run would hand back if it ended now."""

@@ -37,12 +37,12 @@ class Row(NamedTuple):
 class Progress:
     """Keeps the rows, and shows them: on one live line for a person, or as a table in a log."""
 
-    def __init__(self, history: bool, disp: bool) -> None:
+    def __init__(self, history: bool, disp: bool, count: int = 0) -> None:
         self.rows: list[Row] | None = [] if history else None
-        self.disp, self.count = disp, 0
+        self.disp, self.count = disp, count
         self.next_count, self.next_time = 1, math.inf
         line = "genprox: iteration {n} [{elapsed}]{postfix}"
-        self.bar = _live_line(sys.stdout, bar_format=line) if disp else None
+        self.bar = _live_line(sys.stdout, bar_format=line, initial=count) if disp else None
 
     def add(self, row: Row) -> None:
         self.count += 1
@@ -55,7 +55,7 @@ class Progress:
         elif self.disp and (self.count >= self.next_count or time.monotonic() >= self.next_time):
             self._log(row)
 
-    def finish(self, result: Result | None) -> None:
+    def finish(self, result: Result | None, is_paused: bool = False) -> None:
         if self.bar is not None:
             self.bar.close()
         if result is None:
@@ -65,7 +65,7 @@ class Progress:
                 name: np.array([row[k] for row in self.rows], dtype=kind)
                 for k, (name, kind) in enumerate(Row.__annotations__.items())
             }
-        if self.disp:
+        if self.disp and not is_paused:
             counts = f"{result.nit} iterations and {result.nfev} calls"
             print(f"{result.message}\nf = {result.fun:.12g} after {counts}", flush=True)
 

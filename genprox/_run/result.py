@@ -145,15 +145,10 @@ def report(outcome: Outcome, shape: Shape, names: Names | None, nit: int, nfev: 
     )
 
 
-def unstarted(shape: Shape, names: Names | None, x: Array, violation: float) -> Result:
-    message = (
-        "Reached the time limit before a point was found that meets the bounds and linear "
-        "constraints. Raise maxtime, or give a feasible x0."
-    )
-    fields = {"maxcv": violation, "state": None}
+def without_value(status: Status, message: str, x: Array, **fields: Any) -> Outcome:
+    """For a run that has found no point of finite value."""
     nothing = Bound(x, 0.0, np.zeros(x.size), math.inf, 0.0)
-    outcome = Outcome(Status.MAX_TIME, message, x, math.inf, nothing, math.inf, fields)
-    return report(outcome, shape, names, 0, 0)
+    return Outcome(status, message, x, math.inf, nothing, math.inf, fields)
 
 
 class _NamedResult(Result):

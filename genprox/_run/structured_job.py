@@ -66,6 +66,8 @@ class StructuredJob(BundleJob):
     def conclude(self, status: Status) -> Outcome:
         outcome, layout = super().conclude(status), self.setting.layout
         assert layout is not None
+        if self.search is not None:
+            return outcome
         if layout.constraints and layout.constraints.omission and outcome.status in FAILURES:
             message = layout.constraints.omission
             return outcome._replace(status=Status.WRONG_SUBGRADIENT, message=message)

@@ -35,10 +35,11 @@ def explain(
         message += " Or a low or a high is wrong: each cut must lie below f everywhere."
     elif oracle.differences is not None or centre.noise:
         status, message = _explain_differences(status, oracle, centre, tolerance)
-    if oracle.failures and status is Status.NO_PROGRESS:
+    if oracle.failures and not oracle.has_exclusions and status is Status.NO_PROGRESS:
         message += (
             f" The oracle was not finite at {oracle.failures} trial points, so x may lie on the "
-            "edge of the function's domain. If so, state that edge as bounds or constraints."
+            "edge of the function's domain. If so, state that edge as bounds or constraints, or "
+            "return genprox.Infeasible beyond it."
         )
     return status, message
 

@@ -21,8 +21,8 @@ class WarmStart:
 
     def __init__(self, state: State, run: Run, setting: Setting, tol: float) -> None:
         restore(run, state._contents)
-        self.run, self.oracle, self.tol = run, setting.oracle, max(tol, 1e-12)
-        self.centre, self.value = state._point(), state.fun
+        self.oracle, self.sign, self.tol = setting.oracle, setting.sign, max(tol, 1e-12)
+        self.centre, self.value = state._point(), state._value()
         self.unit = min(state._contents.numbers["start/variation"], 1)
         self.vector = state._contents.arrays.get("terms/vector", np.zeros(0))
         self.best, self.best_value = np.array(self.oracle.best.point), self.oracle.best.value
@@ -39,11 +39,11 @@ class WarmStart:
             if region and not (region.contains(self.centre) and region.contains(self.best)):
                 raise damaged("point")
 
-    def prepare(self) -> None:
+    def prepare(self, run: Run) -> None:
         if self.is_exact:
             if self.layout is not None and self.layout.models:
                 vector = self.layout.with_new_values(self.centre, self.vector)
-                self._compare_vector(vector, self.run.method.bundle.centre.reading)
+                self._compare_vector(vector, run.method.bundle.centre.reading)
             return
         if self.oracle.merit is not None:
             self._compare_reading()
@@ -51,10 +51,10 @@ class WarmStart:
             if not np.array_equal(self.best, self.centre):
                 self._compare(self._value_at(self.best), self.best_value)
             self._compare(self.oracle(self.centre)[0], self.value)
-        self.run.restart()
+        run.restart()
 
-    def check_verdict(self, status: Status) -> None:
-        rests_on_new_cuts = not status and self.run.conclude(status)[2].oldest > self.evaluations
+    def check_verdict(self, run: Run, status: Status) -> None:
+        rests_on_new_cuts = not status and run.conclude(status)[2].oldest > self.evaluations
         if self.is_exact and not rests_on_new_cuts:
             if self.oracle.merit is None:
                 self._compare(self._value_at(self.centre), self.value)
@@ -86,6 +86,7 @@ class WarmStart:
         unit = self.unit if unit is None else unit
         gap = self.gap + (self.oracle.latest.gap if self.is_inexact else 0)
         if not abs(value - saved) <= self.tol * (unit + abs(saved)) + gap:
+            value, saved = self.sign * value, self.sign * saved
             raise ValueError(
                 f"warm_start does not match this function: it saved the value {saved!r} at a "
                 f"point where fun now gives {value!r}. Use state.for_new_function() instead."

@@ -68,14 +68,19 @@ class Assembly(NamedTuple):
         return LimitedMetric(n, self.sizes.memory, arena)
 
     def _bundle(self, metric: Metric, kernel: Kernel | None, cuts: int) -> Bundle:
-        region, sizes = self.setting.region, self.sizes
+        setting, sizes = self.setting, self.sizes
+        polyhedron, room = setting.region and setting.region.compiled(), sizes.room
+        if setting.oracle.has_exclusions:
+            polyhedron = setting.space().compiled(sizes.feasibility_rows)
+            if setting.layout is None or setting.layout.scheme is Scheme.DUAL:
+                room = max(room, min(room + sizes.feasibility_rows, metric.n) + 10)
         return Bundle(
             metric,
             cuts + sizes.side_cuts,
             kernel,
             self.setting.oracle.groups,
-            None if region is None else region.compiled(),
-            sizes.room,
+            polyhedron,
+            room,
             sizes.usual + sizes.side_cuts,
             sizes.maxima,
             sizes.exact_room,
@@ -83,6 +88,6 @@ class Assembly(NamedTuple):
 
     def _dual(self, bundle: Bundle) -> DualSubproblem:
         pivots = self.options.qp == "auto"
-        if self.setting.region is None:
+        if self.setting.region is None and not self.setting.oracle.has_exclusions:
             return DualSubproblem(bundle, pivots)
         return ConstrainedSubproblem(bundle, pivots, self.sizes.bound_rows)

@@ -29,7 +29,6 @@ from genprox._solvers.solver import Solver
 from genprox._storage import runs, seeds
 from genprox._storage.contents import damaged
 from genprox._storage.state import State
-from genprox._types import Result
 
 MOST_CUTS = 5000
 
@@ -79,7 +78,7 @@ class BundleSolver(Solver):
         """Whether an option is set that means nothing without cuts."""
         return bool(self.bundle_size) or self.qp != "auto" or self._chosen_metric() != "auto"
 
-    def _solve(self, problem: Problem) -> Result:
+    def _job(self, problem: Problem) -> BundleJob:
         is_nonlinear = bool(problem.constraints) and has_nonlinear(problem.constraints)
         uses_structure = self._uses_structure()
         if is_nonlinear and not uses_structure:
@@ -119,8 +118,7 @@ class BundleSolver(Solver):
         assembly = self._assemble(problem, region, layout, state, clock)
         make_run, describe = partial(self._make_run, assembly), partial(self._describe, assembly)
         kind = BundleJob if assembly.setting.oracle.merit is None else StructuredJob
-        job = kind(assembly.setting, make_run, describe, self.tol, state, seed, self.checkpoint)
-        return self._drive(job, problem.callback)
+        return kind(assembly.setting, make_run, describe, self.tol, state, seed, self.checkpoint)
 
     def _assemble(
         self,
@@ -145,6 +143,7 @@ class BundleSolver(Solver):
             identity = self._identity(shape, kernel, count, is_differenced(problem), region)
             chosen = {"metric": metric != "auto" and metric, "bundle_size": self.bundle_size}
             identity |= {"structure": fingerprint, "inexact": count_inexact(problem.fun) or None}
+            identity |= {"maximized": problem.sign < 0 or None}
             identity |= {k: v for k, v in chosen.items() if v}
             runs.check_match(state._contents, identity)
             needs = runs.needs(state._contents)
@@ -152,6 +151,7 @@ class BundleSolver(Solver):
         is_dual = known is None or known.scheme is Scheme.DUAL
         plan = sizes.default_sizes(n, groups, dense, region if is_dual else None)
         plan = plan if known is None else sizes.with_terms(plan, known, n)
+        plan = plan._replace(feasibility_rows=sizes.feasibility_rows(n, boxes))
         plan = plan if needs is None else plan.holding(needs)
         cuts = int(self.bundle_size or plan.cuts)
         if self.bundle_size:
@@ -189,12 +189,13 @@ class BundleSolver(Solver):
         }
 
     def _describe(self, assembly: Assembly) -> dict[str, Any]:
-        start, oracle, region, count, layout, inexact, names, _ = assembly.setting
+        start, oracle, region, count, layout, inexact, names, _, sign = assembly.setting
         differenced = isinstance(oracle.differences, FiniteDifferences)
         lengths = layout.parts.lengths if layout and layout.parts else {}
         return self._identity(start.shape, assembly.kernel, count, differenced, region) | {
             "structure": layout.fingerprint if layout and oracle.merit else None,
             "inexact": inexact or None,
+            "maximized": sign < 0 or None,
             "names": names and names.stored(),
             "scheme": str(layout.scheme if layout else Scheme.DUAL),
             "residuals": [list(pair) for pair in lengths.items()],

@@ -16,6 +16,7 @@ from genprox._arguments import (
 from genprox._problem.regularizers import Regularizer
 from genprox._run.driver import drive
 from genprox._run.job import Job
+from genprox._run.progress import Progress
 from genprox._types import Function, Relaxation, Result
 
 
@@ -57,10 +58,15 @@ class Options:
         check_flag("history", self.history)
         check_flag("disp", self.disp)
 
-    def _drive(self, job: Job, callback: Function | None) -> Result:
+    def _progress(self, iterations: int = 0) -> Progress | None:
+        return Progress(self.history, self.disp, iterations) if self.history or self.disp else None
+
+    def _drive(
+        self, job: Job, callback: Function | None, progress: Progress | None = None
+    ) -> Result:
         if self.target is not None:
-            job.aim_at(self.target)
-        return drive(job, callback, self.maxiter, self.history, self.disp)
+            job.aim_at(job.sign * self.target)
+        return drive(job, callback, self.maxiter, progress or self._progress())
 
 
 def merge_settings(

@@ -4,8 +4,8 @@ import math
 from typing import NamedTuple
 
 from genprox._core.tuning import tuning
-from genprox._problem.feasible_set import FeasibleSet
-from genprox._problem.structure import MOST_KINKS, Layout, Scheme
+from genprox._problem.feasible_set import MOST_DENSE_ROWS, FeasibleSet
+from genprox._problem.structure import MOST_KINKS, MOST_NUMBERS, Layout, Scheme
 from genprox._storage.runs import Needs
 
 LARGEST_DENSE = 5000
@@ -20,7 +20,8 @@ class Sizes(NamedTuple):
 
     `room` is the number of rows for constraints, of which bounds get up to `bound_rows`. `memory`
     is that of the limited metric. Known terms get `maxima` simplices and `exact_room` rows, and
-    the constraints add room for `side_cuts`.
+    the constraints add room for `side_cuts`. The `feasibility_rows` are only made once the oracle
+    has given such a cut.
     """
 
     dense: bool
@@ -32,12 +33,14 @@ class Sizes(NamedTuple):
     maxima: int = 0
     exact_room: int = 0
     side_cuts: int = 0
+    feasibility_rows: int = 0
 
     def holding(self, needs: Needs) -> "Sizes":
         return self._replace(
             cuts=max(self.cuts, needs.cuts - self.side_cuts),
             room=max(self.room, needs.constraint_rows),
             memory=max(self.memory, needs.updates + 1),
+            feasibility_rows=max(self.feasibility_rows, needs.feasibility_rows),
         )
 
 
@@ -81,6 +84,12 @@ def default_sizes(n: int, groups: int, dense: bool, region: FeasibleSet | None) 
     rows = region.matrix.shape[0] + min(region.bounded_variables(), tuning.bound_rows)
     # At most n constraints bind at once, and the spare rows let others enter.
     return Sizes(dense, cuts, usual, min(rows, n) + 10, tuning.bound_rows, tuning.limited_updates)
+
+
+def feasibility_rows(n: int, components: int) -> int:
+    """Twice what the bundle takes for a vertex, and room for a whole round's beside those."""
+    rows = min(4 * n + 20 + components, MOST_DENSE_ROWS, MOST_NUMBERS // n)
+    return max(rows, FEWEST_CUTS)
 
 
 def slots_for(count: int, n: int) -> int:

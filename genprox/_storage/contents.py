@@ -18,7 +18,7 @@ from genprox._problem.names import Names
 EXACT = "exact/"
 # Raise this with any change to the keys under "exact/" or to their meaning. Files of another
 # revision then resume without that part, so such a change needs no migration.
-REVISION = 10
+REVISION = 11
 LARGEST_COUNT = 2**62
 LARGEST_NUMBER = 1e300
 

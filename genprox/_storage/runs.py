@@ -4,6 +4,8 @@ import math
 from itertools import zip_longest
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from genprox._core.evaluation import Oracle
 from genprox._core.termination import Run
 from genprox._problem.names import Names
@@ -17,6 +19,7 @@ LABELS = {
     "components": "number of components",
     "finite_differences": "use of finite differences",
     "inexact": "number of Inexact oracles",
+    "maximized": "use of maximize",
     "structure": "fingerprint of the losses, l1 weights and nonlinear constraints",
     "constraints": "fingerprint of the bounds and constraints",
 }
@@ -30,13 +33,16 @@ class Needs(NamedTuple):
     cuts: int
     constraint_rows: int
     updates: int
+    feasibility_rows: int
 
 
-def capture(run: Run, problem: dict[str, Any]) -> Contents:
+def capture(run: Run, problem: dict[str, Any], search: Any = None) -> Contents:
+    """A run that has no centre yet is saved through its `search` for one."""
     layout = run.method.oracle.layout or {}
     primals = [[component, list(shape)] for component, (_, _, shape) in layout.items()]
-    writer = Writer(problem | {"primals": primals}, run.can_resume_exactly())
-    run.exchange(writer)
+    problem = problem | {"primals": primals, "searching": bool(search) or None}
+    writer = Writer(problem, bool(search) or run.can_resume_exactly())
+    (search or run).exchange(writer)
     return writer.contents
 
 
@@ -67,7 +73,8 @@ def check_names(contents: Contents, names: Names | None) -> None:
 def needs(contents: Contents) -> Needs:
     """Sizes are read off the arrays themselves, so that no number can ask for more memory."""
     groups, length = contents.problem.get("groups"), Reader(contents).length
-    if type(groups) is not int or not 0 < groups <= length("cuts/groups"):
+    most_groups = math.inf if is_searching(contents) else 0  # The problem itself limits them.
+    if type(groups) is not int or not 0 < groups <= (length("cuts/groups") or most_groups):
         raise damaged("number of groups")
     return Needs(
         dense=contents.problem.get("metric") == "dense",
@@ -75,7 +82,17 @@ def needs(contents: Contents) -> Needs:
         cuts=length("cuts/groups") - _known_rows(contents.arrays, groups),
         constraint_rows=length("constraints/indices"),
         updates=length("metric/left"),
+        feasibility_rows=length("feasibility/limits"),
     )
+
+
+def has_feasibility_cuts(contents: Contents) -> bool:
+    return "feasibility/limits" in contents.arrays
+
+
+def is_searching(contents: Contents) -> bool:
+    """Whether its run had found no point of finite value."""
+    return has_feasibility_cuts(contents) and bool(contents.problem.get("searching"))
 
 
 def _known_rows(arrays: dict[str, Any], groups: int) -> int:
@@ -104,9 +121,17 @@ def scheme(contents: Contents) -> Scheme:
     return Scheme(saved)
 
 
-def restore(run: Run, contents: Contents) -> None:
+def restore(run: Run, contents: Contents, search: Any = None) -> None:
     _expect_primals(run.method.oracle, contents)
-    run.exchange(Reader(contents))
+    (search or run).exchange(Reader(contents))
+
+
+def move(source: Run, target: Run) -> None:
+    """To a run of the same job that has room for feasibility cuts, and so has a polyhedron."""
+    contents, n = capture(source, {}), source.method.oracle.n
+    contents.arrays.setdefault("constraints/pins", np.zeros(n, np.byte))
+    contents.arrays.setdefault("exact/constraints/is_open", np.zeros(2 * n, np.uint8))
+    target.exchange(Reader(contents))
 
 
 def _expect_primals(oracle: Oracle, contents: Contents) -> None:
@@ -115,4 +140,5 @@ def _expect_primals(oracle: Oracle, contents: Contents) -> None:
     for component, shape in contents.problem["primals"]:
         if math.prod(shape) > most or component not in components:
             raise damaged("layout of the primals")
-        oracle.make_room(component, tuple(shape))
+        if component not in (oracle.layout or ()):
+            oracle.make_room(component, tuple(shape))

@@ -11,7 +11,7 @@ from genprox._storage.contents import Contents, Reader
 
 NEW_CONSTRAINTS, NEW_FUNCTION = "new constraints", "new function"
 ALWAYS_KEPT = ("centre/", "progress/", "metric/")
-KEPT = {NEW_FUNCTION: ALWAYS_KEPT, NEW_CONSTRAINTS: (*ALWAYS_KEPT, "cuts/")}
+KEPT = {NEW_FUNCTION: ALWAYS_KEPT, NEW_CONSTRAINTS: (*ALWAYS_KEPT, "cuts/", "feasibility/")}
 LARGEST_DECOMPOSED = 2000  # Beyond, that would take longer than learning the metric again.
 
 

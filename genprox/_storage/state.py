@@ -1,6 +1,7 @@
 """A run's saved state, as users hold it."""
 
 import io
+import math
 import os
 from collections.abc import Callable
 from functools import cached_property
@@ -49,7 +50,13 @@ class State:
 
     @property
     def fun(self) -> float:
-        """The value of f at `x`."""
+        """The value of f at `x`. It is infinite if the run had found no feasible point."""
+        return self._value() * (-1 if self._contents.problem.get("maximized") else 1)
+
+    def _value(self) -> float:
+        """That of the function that is minimized."""
+        if self._contents.problem.get("searching"):
+            return math.inf
         has_merit = "centre/objective" in self._contents.numbers
         return Reader(self._contents).number(f"centre/{'objective' if has_merit else 'value'}", 0.0)
 

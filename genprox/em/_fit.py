@@ -12,7 +12,8 @@ from genprox._core.tuning import tuning
 from genprox._problem.constraints import has_nonlinear, read_constraints
 from genprox._problem.names import Names
 from genprox._problem.problem import NoStart, Problem, read_start
-from genprox._run.result import ORACLE_STOPS, Outcome, Status, bound_of, unstarted
+from genprox._run.driver import unstarted
+from genprox._run.result import ORACLE_STOPS, Outcome, Status, bound_of
 from genprox._solvers.options import Options, merge_settings
 from genprox._solvers.outer_loop import OuterLoop
 from genprox._types import Array, Function, Point, Relaxation, Result
@@ -71,7 +72,7 @@ class KullbackLoop(OuterLoop):
         self.model, constraints = model, read_constraints(given, flat.size)
         if has_nonlinear(constraints):
             raise ValueError("a model's feasible_set may hold bounds and linear constraints only")
-        problem = Problem(self._expect, flat, (), True, None, bounds, constraints, names=names)
+        problem = Problem(self._expect, flat, (), True, bounds, constraints, names=names)
         super().__init__(options, problem)
         self.shape = start.shape
         self.stepper = Stepper(model, self._evaluate, self.region)

@@ -7,7 +7,6 @@ from genprox._problem.problem import Problem
 from genprox._solvers.multipliers.loop import MultiplierLoop
 from genprox._solvers.multipliers.penalties import Penalty
 from genprox._solvers.solver import Solver
-from genprox._types import Result
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,11 +31,10 @@ class MultiplierMethod(Solver):
         super().__post_init__()
         Penalty(self.regularizer)
 
-    def _solve(self, problem: Problem) -> Result:
+    def _job(self, problem: Problem) -> MultiplierLoop:
         if count_inexact(problem.fun):
             raise ValueError(
                 "the method of multipliers needs exact values. An Inexact oracle works with "
                 "nonlinear constraints in the default method, without a regularizer or relaxation."
             )
-        loop = MultiplierLoop(self, problem, Penalty(self.regularizer))
-        return self._drive(loop, problem.callback)
+        return MultiplierLoop(self, problem, Penalty(self.regularizer))

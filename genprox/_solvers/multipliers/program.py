@@ -42,12 +42,21 @@ class Program:
     def at(self, x: Array, g: Array | None = None) -> Point:
         g = self.sides(x) if g is None else g
         point = Point(x.copy(), g, *self.oracle(x))
+        self._refuse_feasibility_cuts()
         violations = self.sides.violations(g)
         rank = float(violations.max(initial=0) * (violations > self.allowed).any()), point.value
         if point.slope is not None and rank < self.best_rank:
             self.best, self.best_rank = point, rank
             self.oracle.best.has_reached_target |= rank[0] == 0 and point.value <= self.target
         return point
+
+    def _refuse_feasibility_cuts(self) -> None:
+        if self.oracle.latest.exclusions is not None:
+            raise ValueError(
+                "fun returned Infeasible, but the method of multipliers cannot use feasibility "
+                "cuts. Use the default method, without a regularizer or relaxation, or state that "
+                "edge as a constraint."
+            )
 
     def measure_scales(self, start: Point, region: FeasibleSet | None) -> None:
         step = tuning.probe * np.maximum(np.abs(start.x), 1) * probe_pattern(start.x.size)
