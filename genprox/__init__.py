@@ -14,12 +14,14 @@ from genprox._core import version as _version
 from genprox._diagnostics.check import Check
 from genprox._inference.error_bars import Uncertainty
 from genprox._inference.uncertainty import uncertainty
-from genprox._problem.answers import Cuts, Inexact
+from genprox._problem.answers import Cuts, Inexact, Infeasible
 from genprox._problem.checking import check_subgradient
 from genprox._problem.composite import Composite, L1Norm
 from genprox._problem.losses import Huber, Norms, Quantile
 from genprox._problem.sums import Sum
 from genprox._run.result import Certificate, Status, _NamedResult
+from genprox._solvers.ask_tell import AskTell
+from genprox._solvers.maximize import maximize
 from genprox._solvers.methods import (
     ConvexBundle,
     NonconvexBundle,
@@ -33,6 +35,7 @@ from genprox._storage.state import State
 __version__ = _version.VERSION
 
 __all__ = [
+    "AskTell",
     "Certificate",
     "Check",
     "Composite",
@@ -40,6 +43,7 @@ __all__ = [
     "Cuts",
     "Huber",
     "Inexact",
+    "Infeasible",
     "L1Norm",
     "MultiplierMethod",
     "NonconvexBundle",
@@ -53,6 +57,7 @@ __all__ = [
     "VariableMetricBundle",
     "check_subgradient",
     "em",
+    "maximize",
     "minimize",
     "objectives",
     "plot",

@@ -13,7 +13,9 @@ from genprox._problem.adapter import Adaptable
 from genprox._problem.differences.workers import Workers, check_workers
 from genprox._problem.problem import NoStart, Problem, pose
 from genprox._problem.regularizers import Regularizer
-from genprox._run.result import unstarted
+from genprox._run.driver import unstarted
+from genprox._run.job import Job
+from genprox._solvers.ask_tell import AskTell
 from genprox._solvers.options import Options, merge_settings
 from genprox._types import Function, Jacobian, Point, Result
 
@@ -48,11 +50,20 @@ class Solver(Options, ABC):
             solver = dataclasses.replace(self, **merge_settings(regularizer, tol, options))
         problem, workers = pose(fun, x0, args, jac, bounds, constraints), Workers(solver.workers)
         try:
-            return solver._solve(problem._replace(callback=callback, workers=workers))
+            return solver._drive(solver._job(problem._replace(workers=workers)), callback)
         except NoStart as late:
-            return unstarted(problem.start.shape, problem.names, *late.args)
+            return unstarted(problem.start.shape, problem.names, *late.args, sign=problem.sign)
         finally:
             workers.close()
+
+    def start(
+        self, x0: Point, jac: Jacobian = True, *, bounds: Any = None, constraints: Any = ()
+    ) -> AskTell:
+        """Begin a run that asks for each value instead of calling a function.
+
+        The arguments are those of `genprox.minimize`. With `jac` False, an answer is a bare value.
+        """
+        return AskTell(self, x0, jac, bounds, constraints)
 
     def __call__(
         self,
@@ -85,7 +96,7 @@ class Solver(Options, ABC):
         )
 
     @abstractmethod
-    def _solve(self, problem: Problem) -> Result: ...
+    def _job(self, problem: Problem) -> Job: ...
 
 
 def _explaining_lost_jac(fun: Function) -> Function:
