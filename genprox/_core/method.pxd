@@ -67,6 +67,9 @@ cdef class Method:
     cdef void relax(self) noexcept
 
 
+cdef int keep_clear(Method method) except -1
+
+
 cdef enum:
     WALLED = 9  # No trial was finite, but the model has changed. It is no StepKind or Attempt.
 

@@ -175,6 +175,7 @@ cdef class Repair:
     cdef double[::1] given, movable, gradient, direction, weights, residuals, image
 
     cdef bint confine(self, const double* x, double* y) except -1
+    cdef void nudge(self, const double* x, double* y) noexcept
     cdef void choose_rows(self, const double* x, const double* y, bint keep) noexcept nogil
     cdef void descend(self, double* y) noexcept nogil
     cdef double find_gradient(self) noexcept nogil
@@ -212,10 +213,11 @@ cdef class FeasibilityCuts:
     cdef Polyhedron polyhedron
     cdef Cuts cuts
     cdef int first, count
-    cdef double caution
-    cdef double[::1] serials, last_used, multipliers, normal
+    cdef double caution, finite
+    cdef double[::1] serials, last_used, multipliers, normal, inner
 
     cdef int slot_of(self, int j) noexcept nogil
+    cdef int constraint(self, int slot) noexcept nogil
     cdef const double* normal_of(self, int slot) noexcept nogil
     cdef void read_multipliers(self, Bundle bundle) noexcept nogil
     cdef int observe(self, Bundle bundle, Evaluation answer, Oracle oracle) except -1

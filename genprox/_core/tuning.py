@@ -128,7 +128,7 @@ class Tuning:
     least_caution: float = 0.03  # After one infeasible trial. A flat edge needs next to none.
     most_caution: float = 0.3  # After several. More slows the approach to a curved edge.
     caution_growth: float = 2  # For each further one. A feasible trial takes two of these back.
-    overshoot: float = 1  # Of its distance, how far beyond the cuts an infeasible start is moved.
+    overshoot: float = 3  # Of its distance, how far inside its cuts an infeasible start is moved.
 
     # Inexact oracles. Gaps are in predicted decreases.
 

@@ -55,6 +55,7 @@ class FeasibleSet:
             raise ValueError("the feasible set is empty: a row of zeros has limits that exclude 0")
         kept = np.flatnonzero(filled & np.isfinite(limits))
         self.normals, self.limits = normals[kept], limits[kept]
+        self.upper_rows = np.count_nonzero(kept < self.row_upper.size)  # They come first.
         self.row_factors, self.units = np.zeros(0), np.zeros(lower.size)  # 0 if in no row.
         if kept.size:
             self.row_factors, self.units = equilibrate(self.normals)
@@ -96,15 +97,15 @@ class FeasibleSet:
             upper = np.where(upper < top, upper, np.minimum(inside, top))
         return lower, upper
 
-    def projection(self, x: Array) -> Array | None:
+    def projection(self, x: Array, weights: Array) -> Array | None:
         """None if the set is empty, or too thin to find it."""
         lower, upper = self.inner_limits(x, START_MARGIN)
-        y = self._project(x, lower, upper, np.ones(x.size))
+        y = self._project(x, lower, upper, weights)
         return self._project(x, lower, upper, self.even_weights) if y is None else y
 
     def nearest(self, x: Array) -> Array:
         """The projection of x or, should rounding defeat that, another feasible point."""
-        if (y := self.projection(x)) is None:
+        if (y := self.projection(x, np.ones(x.size))) is None:
             y = self._any_point(*self.inner_limits(x, START_MARGIN))
         outside = (y <= self.domain[0]) | (y >= self.domain[1])
         if outside.any():

@@ -4,8 +4,8 @@ from collections import deque
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.linalg import norm
+from scipy.optimize import linprog
+from scipy.sparse import diags_array, hstack
 
 from genprox._core.base import Exit, Stop
 from genprox._core.evaluation import Evaluation
@@ -44,16 +44,28 @@ class Search:
 
     def next_point(self) -> Array:
         x, (normals, limits) = self.point, self.run.feasibility_cuts()
-        lengths = norm(normals, axis=1)
-        if not lengths.all():
+        if not np.diff(normals.indptr).all():
             raise Stop(Exit.INFEASIBLE, EMPTY)
-        distance = ((normals @ x - limits) / lengths).max(initial=0)
-        least = LEAST_MARGIN * (abs(normals) @ np.abs(x))
-        for share in tuning.overshoot * tuning.retreat ** np.arange(3):
-            inner = limits - np.maximum(share * distance * lengths, least)
-            if (y := self.region.within(normals, inner).projection(x)) is not None:
+        region, rounds = self.region.within(normals, limits), self.run.method.oracle.evaluations
+        # The first few cuts may have tiny entries by chance, which would give absurd units.
+        weights = region.even_weights if rounds > tuning.patience else np.ones(x.size)
+        lengths = np.sqrt(normals.power(2) @ weights)
+        slacks = (limits - normals @ x) / lengths
+        least = LEAST_MARGIN * (abs(normals) @ np.abs(x)) / lengths
+        distance = np.max(least - slacks, initial=0)
+        if distance > 0:
+            most = 2 * distance * max(tuning.overshoot / rounds**2, tuning.retreat)
+            margins = _margins(region, x, lengths, slacks < least, most)
+            inner = self.region.within(normals, limits - 0.5 * margins * lengths)
+            if (y := inner.projection(x, weights)) is not None and not np.array_equal(x, y):
                 return y
-        return self._point_on_edge(normals, limits, distance)
+        try:
+            y = region.nearest(x)
+        except ValueError:
+            raise Stop(Exit.INFEASIBLE, EMPTY) from None
+        if not np.sum((y - x) ** 2 / weights) ** 0.5 > 0.5 * distance:
+            raise Stop(Exit.NO_PROGRESS, TOO_THIN)
+        return y
 
     def hand_over(self) -> None:
         """To the run, once it has started."""
@@ -70,11 +82,28 @@ class Search:
         for k, answer in enumerate(self.answers):
             answer.exchange_cuts(store.part(str(k)), oracle.width)
 
-    def _point_on_edge(self, normals: csr_array, limits: Array, distance: float) -> Array:
-        try:
-            y = self.region.within(normals, limits).nearest(self.point)
-        except ValueError:
-            raise Stop(Exit.INFEASIBLE, EMPTY) from None
-        if not np.linalg.norm(y - self.point) > 0.5 * distance > 0:
-            raise Stop(Exit.NO_PROGRESS, TOO_THIN)
-        return y
+
+def _margins(region: FeasibleSet, x: Array, lengths: Array, is_broken: Any, most: float) -> Array:
+    """The distances, up to `most`, by which the region's last rows can all be moved inwards.
+
+    They share one, and then each broken row gets what it can, as an equation may leave none to
+    share. HiGHS has absolute tolerances, so it measures from x, in units that suit the rows.
+    """
+    count, units = lengths.size, np.sqrt(region.even_weights)
+    reaches = np.zeros(region.limits.size)
+    reaches[region.upper_rows - count : region.upper_rows] = lengths
+    own = np.flatnonzero(reaches)[is_broken]
+    size = most * np.median((region.row_factors * reaches)[own])
+    inwards = diags_array(region.row_factors * reaches * most / size).tocsc()
+    normals = diags_array(region.row_factors) @ region.normals @ diags_array(units)
+    rows: Any = hstack([normals, inwards.sum(axis=1)[:, None], inwards[:, own]])
+    slacks = region.row_factors * (region.limits - region.normals @ x) / size
+    box = np.column_stack([region.lower - x, region.upper - x]) / (size * units[:, None])
+    box = np.vstack([box, [[0, 1]] * (1 + own.size)])
+    gains = np.concatenate([np.zeros(x.size), [2 * own.size], np.ones(own.size)])
+    found = linprog(-gains, rows, slacks, bounds=box).x
+    margins = np.zeros(count)
+    if found is not None:
+        margins[is_broken] = found[x.size + 1 :]
+        margins = np.clip(margins + found[x.size], 0, 1)
+    return most * margins

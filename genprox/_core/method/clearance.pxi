@@ -8,23 +8,18 @@ from genprox._core.model cimport FeasibilityCuts
 
 
 cdef int keep_clear(Method method) except -1:
-    """After a solve, solve again. The multipliers tell the price of a small margin, and that solve
-    the price of a larger one. The two sides of an equation leave no room for any."""
+    """After a solve, solve again. The multipliers only tell the price of a small margin, but the
+    price is convex, so one that has proved too dear can be scaled down in proportion."""
     cdef FeasibilityCuts cuts = method.bundle.feasibility
     if cuts is None or cuts.caution < tuning.negligible:
         return 0
-    cdef int _attempt
     cdef double decrease = method.step.decrease, allowed = cuts.caution * decrease, lost
     try:
-        if not cuts.set_insets(method.bundle, allowed):
-            return 0
-        for _attempt in range(2):
-            method.subproblem.solve(method.proximity.t)
-            lost = decrease - method.step.decrease
-            if 0 <= lost < 2 * allowed:
-                return 0
-            cuts.scale_insets(allowed / lost if lost > 0 else tuning.retreat)
+        if cuts.set_insets(method.bundle, allowed):
+            lost = decrease - method.subproblem.solve(method.proximity.t).decrease
+            if lost > 2 * allowed:
+                cuts.scale_insets(allowed / lost)
+                method.subproblem.solve(method.proximity.t)
     finally:
         cuts.scale_insets(0)
-    method.subproblem.solve(method.proximity.t)
     return 0

@@ -4,9 +4,9 @@ import numpy as np
 
 cimport cython
 from libc.float cimport DBL_EPSILON
-from libc.math cimport INFINITY, fabs, sqrt
+from libc.math cimport INFINITY, fabs, isfinite, sqrt
 
-from genprox._core.base cimport CONE, Exit, axpy, dot, fill, scale, tuning
+from genprox._core.base cimport CONE, Exit, axpy, blend, dot, fill, scale, tuning
 from genprox._core.evaluation cimport UNKNOWN, Evaluation, Oracle
 
 from genprox._core.base import Stop
@@ -27,7 +27,7 @@ cdef class FeasibilityCuts:
 
     Each has the `serials` of the evaluation that made it, and of the one at which it was
     `last_used`. `caution` is the share of a step's predicted decrease that is given up to keep
-    clear of them.
+    clear of them. `inner` is the mean of so many `finite` points, and lies within them all.
     """
 
     def __init__(self, Polyhedron polyhedron, Cuts cuts):
@@ -35,7 +35,8 @@ cdef class FeasibilityCuts:
         self.polyhedron, self.cuts = polyhedron, cuts
         self.first, self.count = polyhedron.given_rows, count
         self.serials, self.multipliers = np.zeros(count), np.zeros(count)
-        self.last_used, self.normal = np.full(count, VACANT), np.zeros(cuts.n)
+        self.last_used = np.full(count, VACANT)
+        self.normal, self.inner = np.zeros((2, cuts.n))
 
     cdef int slot_of(self, int j) noexcept nogil:
         """That of the bundle's row j, or a negative number if it is no feasibility cut."""
@@ -43,8 +44,11 @@ cdef class FeasibilityCuts:
             return -1
         return (<int>self.cuts.labels[j] >> 1) - self.cuts.n - self.first
 
+    cdef int constraint(self, int slot) noexcept nogil:
+        return 2 * (self.cuts.n + self.first + slot) + 1
+
     cdef const double* normal_of(self, int slot) noexcept nogil:
-        self.polyhedron.normal(2 * (self.cuts.n + self.first + slot) + 1, &self.normal[0])
+        self.polyhedron.normal(self.constraint(slot), &self.normal[0])
         return &self.normal[0]
 
     cdef void read_multipliers(self, Bundle bundle) noexcept nogil:
@@ -58,7 +62,12 @@ cdef class FeasibilityCuts:
 
     cdef int observe(self, Bundle bundle, Evaluation answer, Oracle oracle) except -1:
         """A trial's."""
+        if self.finite == 0:
+            self.inner[:], self.finite = bundle.centre.point, 1
         if answer.exclusions is None:
+            if isfinite(answer.value) and not answer.is_cut_off:
+                self.finite += 1
+                blend(bundle.n, 1 / self.finite, &answer.point[0], &self.inner[0])
             self.caution /= tuning.caution_growth ** 2
             return 0
         self.caution = min(max(self.caution * tuning.caution_growth, tuning.least_caution),
@@ -145,7 +154,10 @@ cdef class FeasibilityCuts:
         return 0
 
     cdef bint set_insets(self, Bundle bundle, double cost) noexcept nogil:
-        """One distance for all, that costs this much at the last multipliers, if there are any."""
+        """One distance for all, that costs this much at the last multipliers, if there are any.
+
+        None takes more than half of the inner point's slack, so that a thin domain keeps some room.
+        """
         cdef int slot
         cdef double price = 0
         cdef double* insets = &self.polyhedron.insets[self.first]
@@ -154,7 +166,9 @@ cdef class FeasibilityCuts:
             if self.last_used[slot] != VACANT:
                 insets[slot] = bundle.scaling.steepness(self.normal_of(slot))
                 price += self.multipliers[slot] * insets[slot]
-        self.scale_insets(cost / price if price > 0 else 0)
+        for slot in range(self.count if price > 0 else 0):
+            insets[slot] = min(insets[slot] * cost / price,
+                               0.5 * self.polyhedron.slack(self.constraint(slot), &self.inner[0]))
         return price > 0
 
     cdef void scale_insets(self, double factor) noexcept nogil:
@@ -198,7 +212,7 @@ cdef class FeasibilityCuts:
 
     cdef void imitate(self, FeasibilityCuts other) noexcept:
         self.serials[:], self.last_used[:] = other.serials, other.last_used
-        self.caution = other.caution
+        self.caution, self.finite, self.inner[:] = other.caution, other.finite, other.inner
 
     def rows(self):
         """Those that are not vacant, as a sparse matrix and its upper limits."""
@@ -225,6 +239,8 @@ cdef class FeasibilityCuts:
             store.array("feasibility/multipliers", bundle.row_multipliers, rows)
         store.array("exact/feasibility/is_open",
                     polyhedron.is_open[2 * (self.cuts.n + self.first):][:2 * count])
+        store.array("exact/feasibility/inner", self.inner)
+        self.finite = store.number("exact/feasibility/finite", self.finite)
         self.caution = store.number("exact/feasibility/caution", self.caution)
 
 

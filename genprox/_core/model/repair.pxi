@@ -8,6 +8,7 @@ from libc.math cimport fabs, sqrt
 from genprox._core.base cimport axpy, copy, dot, fill, scale
 
 cdef double SUFFICIENT = 1e-7  # The share of the residual that one round leaves.
+cdef double NUDGE = 0.01  # Of the rounding that a row is allowed.
 
 cdef enum:
     REPAIR_ROUNDS = 4
@@ -52,6 +53,27 @@ cdef class Repair:
         for i in range(self.polyhedron.n):
             y[i] = projected[i]
         return self.polyhedron.obeys_rows(x, y)
+
+    cdef void nudge(self, const double* x, double* y) noexcept:
+        """Move y just inside the feasibility cuts that it touches, lest rounding exclude it."""
+        cdef Polyhedron polyhedron = self.polyhedron
+        cdef int row, constraint
+        cdef double rounding
+        cdef bint touches = False
+        for row in range(polyhedron.given_rows, polyhedron.rows):
+            constraint = 2 * (polyhedron.n + row) + 1
+            rounding = NUDGE * polyhedron.rounding(constraint, y)
+            if polyhedron.insets[row] == 0 and polyhedron.slack(constraint, y) < rounding:
+                polyhedron.insets[row], touches = 2 * rounding, True
+        if not touches:
+            return
+        copy(polyhedron.n, y, &self.given[0])
+        self.choose_rows(x, y, False)
+        self.descend(y)
+        polyhedron.clip(x, y)
+        polyhedron.insets[:] = 0
+        if not polyhedron.obeys_rows(x, y):
+            copy(polyhedron.n, &self.given[0], y)
 
     cdef void choose_rows(self, const double* x, const double* y, bint keep) noexcept nogil:
         """Give them weights that make them of length 1, and the others none."""

@@ -53,6 +53,7 @@ cdef class Trial:
             if not (isfinite(dot(n, direction, direction))
                     and self.repair.confine(x, &self.point[0])):
                 return False
+            self.repair.nudge(x, &self.point[0])
         self.measure_step()
         squared = dot(n, &self.step[0], &self.step[0])
         return squared > 0 and isfinite(squared)

@@ -6,7 +6,7 @@ from libc.math cimport INFINITY, fabs, sqrt
 
 from genprox._core.base cimport Exit, copy, dot, fill, tuning
 from genprox._core.evaluation cimport Evaluation, Grade, Merit, Reading
-from genprox._core.method cimport WALLED, Method, VariableMetric
+from genprox._core.method cimport WALLED, Method, VariableMetric, keep_clear
 from genprox._core.model cimport Attempt, Maxima, Pin, Row
 from genprox._core.terms cimport Terms
 
@@ -237,11 +237,13 @@ cdef class Structured(VariableMetric):
         """Keep that direction, and return True, if it still predicts a fair decrease."""
         try:
             self.solve()
+            keep_clear(self)
         finally:
             self.correction.withdraw()
         if self.step.decrease > tuning.fair * decrease:
             return True
-        return self.solve()
+        self.solve()
+        return keep_clear(self)
 
     cdef int meet_edge(self, double decrease) except -1:
         """Constraints that are broken there may be the cause, so their cuts enter the model. A
