@@ -94,7 +94,7 @@ class Infeasible(Exclusion):
         if not 0 < self.violation < math.inf:
             raise ValueError(
                 f"the violation of Infeasible must be positive and finite, not {self.violation}. "
-                "If a solver calls x infeasible by no more than its tolerance, pass a tiny one."
+                "Where a solver calls x infeasible but finds no violation, pass a tiny one."
             )
         if is_named(subgradient):
             self.subgradient = {name: _normal(part) for name, part in subgradient.items()}

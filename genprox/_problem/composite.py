@@ -78,7 +78,7 @@ class Composite(Adaptable):
         if jac_sparsity is not None:
             self.jac_sparsity = read_sparsity(jac_sparsity, "jac_sparsity")
 
-    def __call__(self, x: Point, *args: Any) -> tuple[float, Any]:
+    def __call__(self, x: Point, *args: Any) -> Any:
         """The value and a subgradient."""
         if is_named(x):
             return self._call_by_name(x, args)
@@ -176,7 +176,7 @@ class L1Norm(Adaptable):
             else _read_weights(weight, "weight")
         )
 
-    def __call__(self, x: Point, *args: Any) -> tuple[float, Any]:
+    def __call__(self, x: Point, *args: Any) -> Any:
         """The value and a subgradient."""
         if is_named(x):
             return self._call_by_name(x, args)

@@ -96,7 +96,8 @@ def _value(given: Any) -> Any:
 def _slope(given: Any) -> Any:
     """Likewise. Booleans and unsigned integers have no negatives of their own type."""
     if issparse(given):
-        return -given.astype(np.result_type(given.dtype, float))
+        matrix: Any = given
+        return -matrix.astype(np.result_type(matrix.dtype, float))
     try:
         return -real_array(given, "subgradient")
     except (TypeError, Masked):

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from functools import partial
 from os import PathLike
 from typing import Any
 
@@ -122,7 +121,7 @@ class BundleJob(Job):
         )
 
     def conclude(self, status: Status) -> Outcome:
-        if self.search is not None:
+        if self.search is not None and self.oracle.best.value == math.inf:
             x, message = self.search.point, f"{MESSAGES[status]} {NONE_FEASIBLE}"
             return without_value(status, message, x, state=self._state())
         x, value, proof = self._conclusion(status)
@@ -145,7 +144,9 @@ class BundleJob(Job):
         return self.run.conclude(status)
 
     def _solve(self) -> Status:
-        if not self.is_resumed:
+        if self.warm_start is not None and not self.is_resumed:
+            self.warm_start.prepare(self.run)
+        elif not self.is_resumed:
             self._begin()
         status = self._go_on()
         if self.restarts == 0 and self._may_blame_old_cuts(status):
@@ -157,36 +158,21 @@ class BundleJob(Job):
         return status
 
     def _begin(self) -> None:
-        if self.warm_start is not None:
-            return self.warm_start.prepare(self.run)
         if self.search is None:
-            start = partial(start_inside, start=self.setting.start.reshape(-1), region=self.region)
-            self._try_start(partial(start, self.run.start))
-        while not self.run.has_centre:
-            assert self.search is not None
-            self._try_start(partial(self.run.start, self.search.next_point()))
+            try:
+                start_inside(self.run.start, self.setting.start.reshape(-1), self.region)
+            except Excluded as excluded:
+                self.run = self._roomy_run()
+                self.search = Search(self.run, self.setting.space(), self.setting.start)
+                self.search.note(*excluded.args)
         if self.search is not None:
-            self.search.hand_over()
+            self.search.start_run(self.observers)
             self.search = None
         if self.seed is not None:
             hand_down(self.seed, self.run)
-        return None
-
-    def _try_start(self, start: Callable[[], None]) -> None:
-        try:
-            return start()
-        except Excluded as excluded:
-            (answer,) = excluded.args
-        if self.search is None:
-            self.run = self._roomy_run()
-            self.search = Search(self.run, self.setting.space())
-        self.search.note(answer)
-        for observe in self.observers:
-            observe(StepKind.NULL_STEP)
-        return None
 
     def _restore_search(self, contents: Contents) -> None:
-        self.search = Search(self.run, self.setting.space())
+        self.search = Search(self.run, self.setting.space(), self.setting.start)
         runs.restore(self.run, contents, self.search)
 
     def _go_on(self) -> Status:

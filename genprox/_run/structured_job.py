@@ -66,7 +66,7 @@ class StructuredJob(BundleJob):
     def conclude(self, status: Status) -> Outcome:
         outcome, layout = super().conclude(status), self.setting.layout
         assert layout is not None
-        if self.search is not None:
+        if self.search is not None:  # There is no reading yet.
             return outcome
         if layout.constraints and layout.constraints.omission and outcome.status in FAILURES:
             message = layout.constraints.omission

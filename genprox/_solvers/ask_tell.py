@@ -17,6 +17,7 @@ from genprox._problem.answers import Cuts, Infeasible
 from genprox._problem.autodiff import AUTODIFF
 from genprox._problem.constraints import listed
 from genprox._problem.names import in_form
+from genprox._problem.oracles import is_differenced
 from genprox._problem.problem import NoStart, Problem, pose, read_start
 from genprox._run.driver import unstarted
 from genprox._run.job import Mark
@@ -63,7 +64,9 @@ class AskTell:
         self._arguments = {"x0": in_form(start, start.shape, names), "jac": jac}
         self._arguments |= {"bounds": bounds, "constraints": constraints}
         self._problem = _pose(self._arguments)
-        self._journal = Journal(math.inf if solver.maxtime is None else time.time() + solver.maxtime)
+        self._journal = Journal(
+            math.inf if solver.maxtime is None else time.time() + solver.maxtime
+        )
         self._replay: Replay | None = None
         self._point: Array | None = None
         self._result: Result | None = None
@@ -186,8 +189,9 @@ def _plain(answer: Any, problem: Problem) -> Any:
     if isinstance(answer, Cuts | Infeasible):
         return copy.deepcopy(answer)
     is_paired = isinstance(answer, tuple | list) and len(answer) > 1
-    if is_paired != (problem.jac is True):
-        wanted = "(value, subgradient), Cuts or Infeasible" if problem.jac is True else "a value"
+    needs_pair = not (callable(problem.jac) or is_differenced(problem))
+    if is_paired != needs_pair:
+        wanted = "(value, subgradient), Cuts or Infeasible" if needs_pair else "a value"
         raise TypeError(f"with jac={problem.jac!r}, tell takes {wanted}, not {answer!r:.80}")
     try:
         value = read_value(answer[0] if is_paired else answer)

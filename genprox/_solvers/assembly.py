@@ -69,7 +69,8 @@ class Assembly(NamedTuple):
 
     def _bundle(self, metric: Metric, kernel: Kernel | None, cuts: int) -> Bundle:
         setting, sizes = self.setting, self.sizes
-        polyhedron, room = setting.region and setting.region.compiled(), sizes.room
+        polyhedron = None if setting.region is None else setting.region.compiled()
+        room = sizes.room
         if setting.oracle.has_exclusions:
             polyhedron = setting.space().compiled(sizes.feasibility_rows)
             if setting.layout is None or setting.layout.scheme is Scheme.DUAL:

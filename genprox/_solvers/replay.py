@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from genprox._problem.problem import Problem
+from genprox._run.bundle_job import BundleJob
 from genprox._run.job import Job, Mark
 from genprox._run.progress import Row
 from genprox._run.relay import Ended, Relay
@@ -73,7 +74,8 @@ class Replay:
     def stop(self) -> Result | None:
         """While it waits for an answer. Return the best so far."""
         self.relay.close()
-        return vars(self.relay.receive().error).get("partial_result")
+        best: Result | None = vars(self.relay.receive().error).get("partial_result")
+        return best
 
     def _outcome(self, ended: Ended) -> Result:
         self.relay.close()
@@ -87,9 +89,9 @@ class Replay:
         asked: Any = self.question
         if np.array_equal(point, asked):
             return True
-        if self.journal.mark.calls == 0 or not np.array_equal(asked, self.job.oracle.point):
+        if not (isinstance(self.job, BundleJob) and np.array_equal(asked, self.job.oracle.point)):
             return False
-        step, size = np.linalg.norm(asked - self.job.iterate().x), np.linalg.norm(asked)
+        step, size = np.linalg.norm(asked - self.job.run.method.centre.point), np.linalg.norm(asked)
         if not np.linalg.norm(point - asked) <= OF_STEP * step + OF_POINT * size:
             return False
         np.asarray(self.job.oracle.point)[:] = point

@@ -52,7 +52,8 @@ class Solver(Options, ABC):
         try:
             return solver._drive(solver._job(problem._replace(workers=workers)), callback)
         except NoStart as late:
-            return unstarted(problem.start.shape, problem.names, *late.args, sign=problem.sign)
+            x, violation = late.args
+            return unstarted(problem.start.shape, problem.names, x, violation, problem.sign)
         finally:
             workers.close()
 

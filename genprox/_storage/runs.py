@@ -135,7 +135,11 @@ def move(source: Run, target: Run) -> None:
 
 
 def _expect_primals(oracle: Oracle, contents: Contents) -> None:
-    most = contents.arrays["cuts/primals"].size if "cuts/primals" in contents.arrays else 0
+    """A search that has kept no cuts leaves that to the first finite answer."""
+    key = "exact/search/0/primals" if is_searching(contents) else "cuts/primals"
+    if is_searching(contents) and key not in contents.arrays:
+        return
+    most = contents.arrays[key].size if key in contents.arrays else 0
     components = range(int(contents.problem["components"]) or 1)
     for component, shape in contents.problem["primals"]:
         if math.prod(shape) > most or component not in components:

@@ -1,6 +1,7 @@
 """The half-spaces that an oracle has shown to hold all of f's domain."""
 
 import numpy as np
+from scipy.sparse import csr_array
 
 cimport cython
 from libc.float cimport DBL_EPSILON
@@ -226,8 +227,8 @@ cdef class FeasibilityCuts:
         store.require(count <= self.count, "feasibility/limits")
         rows = slice(self.first, self.first + count)
         if store.is_reading:
-            polyhedron.replace_rows(self.first, store.matrix("feasibility/normals",
-                                                             (count, self.cuts.n)))
+            normals = store.matrix("feasibility/normals", (count, self.cuts.n))
+            polyhedron.replace_rows(self.first, csr_array(normals))
             polyhedron.units = np.array(polyhedron.units)
         else:
             store.matrix("feasibility/normals", polyhedron.matrix()[rows])

@@ -1,6 +1,7 @@
 """Takes the cuts from the state of a run under other constraints."""
 
 import numpy as np
+from scipy.sparse import csr_array
 
 
 def inherit_cuts(Bundle bundle, store):
@@ -47,7 +48,7 @@ def inherit_feasibility_cuts(Bundle bundle, store):
     """Likewise, and only those that this centre meets."""
     if not (count := store.length("feasibility/limits")):
         return
-    normals = store.matrix("feasibility/normals", (count, bundle.n))
+    normals = csr_array(store.matrix("feasibility/normals", (count, bundle.n)))
     limits = store.read("feasibility/limits", count)
     cdef const double[::1] normal
     for k in np.argsort(store.read("feasibility/last_used", count)):
