@@ -78,6 +78,9 @@ def answer(given: Any) -> Any:
     if isinstance(given, genprox.Cuts):
         given = copy.copy(given)
         given.subgradients = rows(given.subgradients)
+    if isinstance(given, genprox.Infeasible):
+        given = copy.copy(given)
+        given.subgradient = slope(given.subgradient)
     return given
 
 

@@ -23,6 +23,11 @@ def bowl(x, corner=CORNER):
     return weights @ abs(step) + step @ step, weights * np.sign(step) + 2 * step
 
 
+def fenced_bowl(x):
+    """Has its minimum, 4, where the third variable is at its limit of 2."""
+    return genprox.Infeasible(x[2] - 2, [0, 0, 1, 0]) if x[2] > 2 else bowl(x)
+
+
 def plant(cost, price):
     """Minus one plant's part of the dual of "produce 4.5 in all", with a capacity of 2."""
     output = 2.0 * (price > cost)
@@ -67,7 +72,12 @@ def objects():
     samples = np.sin(np.arange(40.0) ** 2) + np.arange(40) % 2 * 5
     line = genprox.Composite(lambda p: p["level"] + p["slope", 1] * np.arange(40) - samples, "l1")
     fit = genprox.minimize(line, {"level": 0, ("slope", 1): 0}, bounds={"level": (-9, 9)})
+    run = genprox.VariableMetricBundle(history=True).start(np.zeros(4), bounds=Bounds(-9, 9))
+    for _ in range(8):
+        run.tell(fenced_bowl(run.ask()))
+    run.ask()
     return {
+        "run": run,
         "fit": (fit, genprox.uncertainty(line, fit)),
         "result": solve("constrained", maxiter=3, history=True),
         "solvers": [

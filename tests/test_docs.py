@@ -81,6 +81,7 @@ def test_links_lead_somewhere(page):
         ("losses trend sensors --size 100", "| solved and certified | 2 |"),
         ("growth --points 100 1000 --nodes 50", "| points | 10.0 |"),
         ("decomposition --seeds 1 --largest 10 --projects 6 --vertices 20", "| Inexact |"),
+        ("feasibility --seeds 1 --plants 4 --scenarios 2", "| unit ball |"),
         ("values cb2 --noise 1e-4 --plot values.png", "| plain functions, 1e-04 | 0 | 1 |"),
         ("coverage --fits 2", "| Huber | Student's t, tripling | 2 |"),
         ("--help", "coverage"),

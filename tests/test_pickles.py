@@ -56,6 +56,14 @@ def test_a_named_fit_keeps_its_names_and_error_bars(loaded):
     assert bars.interval()[0]["level"] < result.x["level"]
 
 
+def test_a_run_that_waits_for_an_answer_goes_on(loaded):
+    if "run" not in loaded:
+        pytest.skip("that release had no ask and tell")
+    while not (run := loaded["run"]).done:
+        run.tell(stored.fenced_bowl(run.ask()))
+    assert run.result.success and run.result.fun == pytest.approx(4)
+
+
 def test_functions_and_classes_are_the_same(loaded):
     assert loaded["others"] == stored.objects()["others"]
 
@@ -76,6 +84,6 @@ def test_new_pickles_name_public_paths():
             return super().find_class(module, name)
 
     Listener(io.BytesIO(pickle.dumps(stored.objects()))).load()
-    assert {"genprox.State", "genprox.Uncertainty"} <= names
+    assert {"genprox.State", "genprox.Uncertainty", "genprox.AskTell"} <= names
     private = [name for name in names if name.startswith("genprox") and "._" in name]
     assert private == ["genprox._NamedResult"]  # Its path is published with the public ones.
