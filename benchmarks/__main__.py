@@ -9,7 +9,7 @@ from pathlib import Path
 COMMANDS = [
     *["table2", "compare", "invariance", "verdicts", "cutest"],
     *["large", "image", "scale", "structure", "losses", "growth", "squares", "values"],
-    *["coverage", "decomposition", "regularizers", "em", "tuning"],
+    *["coverage", "decomposition", "feasibility", "regularizers", "em", "tuning"],
 ]
 
 if __name__ == "__main__":
