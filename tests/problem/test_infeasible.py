@@ -372,3 +372,15 @@ def test_a_forged_state_cannot_crash_the_interpreter(maxfev, tmp_path):
         except ValueError:
             continue
     assert 0 < finished < 60
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_differences_that_end_outside_give_no_false_success(seed):
+    """At a vertex both ends of a difference can, and that slope is then unknown, not 0."""
+    rng = np.random.default_rng(seed)
+    rows, limits, slope = rng.normal(size=(20, 5)), rng.uniform(0.1, 2, 20), rng.normal(size=5)
+    rows[1], limits[:2] = -rows[0], 1e-3
+    oracle = within(rows, limits, lambda x: 10 + slope @ x)
+    result = genprox.minimize(oracle, np.zeros(5), bounds=Bounds(-0.3, 1), options={"maxfev": 1500})
+    least = 10 + linprog(slope, rows, limits, bounds=(-0.3, 1)).fun
+    assert solves(result, least) or not result.success and result.fun < 10

@@ -77,7 +77,8 @@ class Axes:
             yield wanted
         (back, fall), (ahead, rise) = self._side(i, low), self._side(i, high)
         slope = math.nan if self.lower[i] < self.upper[i] else 0.0
-        if ahead > back:
+        # A side that a bound has cut short cannot stand in for one where f is not finite.
+        if ahead - back > 0.1 * (high - low):
             slope = (rise - fall) / (ahead - back)
         bend = abs(rise / ahead - fall / back) * min(ahead, -back) if ahead > 0 > back else -1.0
         lone_move = max(ahead, back, key=abs) if abs(ahead + back) > 0.5 * (ahead - back) else 0.0

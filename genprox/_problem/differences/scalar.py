@@ -202,7 +202,7 @@ class FiniteDifferences(StepSizes):
         x, n, self.contact = axes.x, axes.x.size, (axes.x, axes.value)
         found = axes.run({i: self._fitting(axes, i, changes.long, False) for i in range(n)})
         _, gradient, rises, _, moves = np.array(list(found.values())).T
-        gradient[self._is_rounding(rises)] = 0
+        gradient[self._is_rounding(gradient, rises)] = 0
         if not (np.isfinite(gradient).all() and rises.any()):
             return gradient, math.nan
         back = x - uneven(n) * moves
@@ -232,7 +232,7 @@ class FiniteDifferences(StepSizes):
                 is_smooth &= all(is_straight for _, is_straight in closer.values())
         steps, gradient, rises, _, lone_moves = np.array(list(found.values())).T
         # What is only noise would pass for the slope of a variable with a huge unit.
-        gradient[(abs(gradient) * steps < 2 * self.noise) | self._is_rounding(rises)] = 0
+        gradient[(abs(gradient) * steps < 2 * self.noise) | self._is_rounding(gradient, rises)] = 0
         if is_smooth and lone_moves.any():
             is_smooth = self._is_level(axes, gradient, lone_moves, changes)
         bends = [(d.bend, i, d.step) for i, d in found.items() if d.largest and d.bend >= 0]

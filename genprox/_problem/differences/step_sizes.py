@@ -142,6 +142,9 @@ class StepSizes:
         for _ in range(4):
             found = yield from difference(i, max(change / self.slopes[i], least))
             step = found.step
+            if math.isnan(found.slope):  # f is not finite there, which shows nothing of its slope.
+                self.slopes[i] = slope if faint else self.slopes[i]
+                return faint or (yield from self._within_edges(axes, i, found, is_central))
             self.was_felt[i] |= found.largest > 0.01 * change
             allowed = max(0.1 * found.largest, change) if is_central else tuning.kink * change
             if faint and found.bend > (10 * change if self.noise else allowed):
@@ -164,9 +167,19 @@ class StepSizes:
                 break
         return found
 
-    def _is_rounding(self, rises: Array) -> Mask:
+    def _within_edges(
+        self, axes: Axes, i: int, found: Difference, is_central: bool
+    ) -> Search[Difference]:
+        """Shorter steps, as far as they leave the slope some digits."""
+        for _ in range(2 * is_central):
+            if math.isnan(found.slope):
+                found = yield from axes.central(i, tuning.retreat * found.step)
+        return found
+
+    def _is_rounding(self, gradient: Array, rises: Array) -> Mask:
         """A variable that is idle can still change how f is rounded."""
-        return rises < min(tuning.deviations * self.rounding, tuning.negligible * rises.max())
+        rounding = min(tuning.deviations * self.rounding, tuning.negligible * rises.max())
+        return (rises < rounding) & ~np.isnan(gradient)
 
     def _is_bent(self, found: Difference, change: float, noise: float) -> bool:
         return found.bend > max(tuning.kink * max(change, found.largest), 10 * noise)
