@@ -25,7 +25,8 @@ toc_object_entries_show_parents = "hide"
 
 def class_signature(app: Any, what: str, name: str, thing: Any, *_: Any) -> tuple[str, None] | None:
     """A solver's `__new__` hides its options, and some classes are not for users to make."""
-    if thing in (genprox.State, genprox.Status, genprox.Uncertainty, genprox.em.Model):
+    given = genprox.AskTell, genprox.State, genprox.Status, genprox.Uncertainty, genprox.em.Model
+    if thing in given:
         return "", None
     if what != "class" or not hasattr(thing, "minimize"):
         return None

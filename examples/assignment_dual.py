@@ -29,15 +29,15 @@ def knapsack(profits: np.ndarray, sizes: np.ndarray, capacity: int) -> np.ndarra
 
 
 def agent(i: int, prices: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
-    """This agent's part of minus the dual function, and the jobs that it takes."""
+    """This agent's part of the dual function, and the jobs that it takes."""
     jobs = knapsack(prices - costs[i], loads[i], capacities[i])
-    return (prices - costs[i]) @ jobs - prices.sum() / AGENTS, jobs - 1 / AGENTS, jobs
+    return (costs[i] - prices) @ jobs + prices.sum() / AGENTS, 1 / AGENTS - jobs, jobs
 
 
-result = genprox.minimize(genprox.Sum([partial(agent, i) for i in range(AGENTS)]), np.zeros(JOBS))
+result = genprox.maximize(genprox.Sum([partial(agent, i) for i in range(AGENTS)]), np.zeros(JOBS))
 shares = np.array(result.primal)
 error = np.abs(shares.sum(axis=0) - 1).max()
-print(f"lower bound {-result.fun:.4f} after {result.nfev} rounds  {result.status.name}")
+print(f"lower bound {result.fun:.4f} after {result.nfev} rounds  {result.status.name}")
 print(f"the recovered assignment costs {(costs * shares).sum():.4f}")
 print(f"it covers each job to {error:.0e}, and gives {(shares > 0.999).sum()} of {JOBS} whole")
 if not result.success or error > 1e-5:

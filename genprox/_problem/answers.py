@@ -77,7 +77,7 @@ class Infeasible(Exclusion):
 
     It is a feasibility cut: ``violation + subgradient @ (y - x) <= 0`` for every y where f is
     finite, and `violation` is positive. A Farkas ray gives one, and so does the value and a
-    subgradient of any convex constraint that x breaks. See :doc:`decomposition`.
+    subgradient of any convex constraint that x breaks. See :doc:`benders`.
 
     Examples
     --------

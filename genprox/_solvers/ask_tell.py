@@ -31,7 +31,7 @@ UNFINISHED = "The run is not done. This is the best point so far."
 
 
 class AskTell:
-    """A run that is :ref:`driven from outside <ask-and-tell>`. A solver object's `start` gives one.
+    """A run that is :doc:`driven from outside <ask-and-tell>`. A solver object's `start` gives one.
 
     It takes the steps that `minimize` would take. It pickles at any time, and can then go on in
     another process.

@@ -26,8 +26,8 @@ def maximize(
 ) -> Result:
     """Maximize a function, such as a Lagrangian dual. The arguments are those of `minimize`.
 
-    It takes the steps that `minimize` would take on −f. All that you give or read is :ref:`in your
-    own sign <maximizing>`, so a subgradient is that of f, and its cut lies above a concave f. A
+    It takes the steps that `minimize` would take on −f. All that you give or read is :doc:`in your
+    own sign <decomposition>`, so a subgradient is that of f, and its cut lies above a concave f. A
     `Composite` or an `L1Norm` is convex, and is refused.
 
     Examples

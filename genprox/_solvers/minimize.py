@@ -47,7 +47,8 @@ def minimize(
     ----------
     fun : callable, Composite, Inexact or Sum
         ``fun(x, *args)`` returns the value, or (value, subgradient) if `jac` is True. A third
-        item is a primal to recover. With `jac` True it may also return `Cuts`.
+        item is a primal to recover. With `jac` True it may also return `Cuts`, and where f is
+        infinite, `Infeasible`.
     x0 : array_like or mapping
         The start. Its shape, or its :doc:`names <names>`, are kept for `fun` and in the result.
     args : tuple
