@@ -226,6 +226,7 @@ cdef class FeasibilityCuts:
     cdef int vacate(self, Bundle bundle, int slot) except -1
     cdef bint is_contradicted(self, const double[::1] normal, double limit, Evaluation answer,
                               Oracle oracle) noexcept
+    cdef double leeway(self, const double* normal) noexcept nogil
     cdef double oldest_in_use(self, Bundle bundle) noexcept nogil
     cdef int forget(self, Bundle bundle, double unchecked) except -1
     cdef bint set_insets(self, Bundle bundle, double cost) noexcept nogil

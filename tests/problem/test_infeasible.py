@@ -294,6 +294,15 @@ def test_a_wrong_subgradient_is_found_on_a_curved_edge():
 def test_a_solvers_tolerance_is_no_contradiction():
     oracle = within(np.eye(3), CORNER - 1, pyramid, tolerance=1e-6)
     assert genprox.minimize(oracle, CORNER - 1 + 9e-7, jac=True).success
+    at_zero = within(np.eye(1, 3), np.zeros(1), pyramid, tolerance=1e-7)
+    assert genprox.minimize(at_zero, [9e-8, -2 + 1e-4, 3], jac=True).success
+
+
+def test_an_infeasible_component_counts_beside_one_that_is_not_finite():
+    def root(x):
+        return (0.0, 0 * x) if x @ x <= 1 else (np.nan, None)
+
+    assert solves(genprox.minimize(Sum([root, on_disc]), [2, 2]), -5)
 
 
 @pytest.mark.parametrize(

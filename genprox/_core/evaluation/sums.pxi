@@ -83,7 +83,10 @@ cdef class SumOracle(Oracle):
                     value = low = read_value(answer[0])
                 record.values[group] += value
                 if not isfinite(value):
-                    failure = failure or value
+                    if not (failure or any([isinstance(other, Exclusion) for other in answers])):
+                        record.value = value
+                        return 0
+                    failure = INFINITY  # The other components' cuts are of use all the same.
                     continue
                 if self.accuracy is not None:
                     record.lows[group] += low

@@ -15,12 +15,12 @@ cdef class Bundle:
     """A cutting-plane model of f + weight · Ψ(anchor, ·) around the centre x.
 
     It holds the `usual` number of cuts, or up to `capacity` rather than drop one that it has just
-    used. With a polyhedron, it holds up to `room` rows for constraints, and has
-    `feasibility` cuts if that has spare rows.
-    `kernel` is None when there is no Ψ. Known terms get up to `maxima` simplices and `exact_room`
-    rows, and leave the constraints' `multipliers` here for the certificate. So does the primal
-    subproblem with the polyhedron's `row_multipliers`, and the `magnitudes` of the slopes that have
-    cancelled within the rest.
+    used. With a polyhedron, it holds up to `room` rows for constraints, and has `feasibility` cuts
+    if that has spare rows. `kernel` is None when there is no Ψ.
+
+    Known terms get up to `maxima` simplices and `exact_room` rows, and leave the constraints'
+    `multipliers` here for the certificate. So does the primal subproblem with the polyhedron's
+    `row_multipliers`, and the `magnitudes` of the slopes that have cancelled within the rest.
     """
 
     def __init__(self, Metric metric, int capacity, Kernel kernel=None, int groups=1,

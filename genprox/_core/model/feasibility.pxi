@@ -126,7 +126,7 @@ cdef class FeasibilityCuts:
         cdef Cuts cuts = self.cuts
         cdef int j, n = cuts.n
         cdef double* x = &cuts.centre.point[0]
-        limit += TOLERATED * (terms_of(normal, x) + terms_of(normal, &answer.point[0]))
+        limit += self.leeway(&normal[0]) + TOLERATED * terms_of(normal, &answer.point[0])
         if (exceeds(normal, x, limit) or exceeds(normal, &oracle.best.point[0], limit)
                 or exceeds(normal, &cuts.scaling.origin[0], limit)):
             return True
@@ -136,6 +136,12 @@ cdef class FeasibilityCuts:
                     and cuts.serials[j] > 0 and exceeds(normal, &cuts.offsets[j, 0], limit)):
                 return True
         return False
+
+    cdef double leeway(self, const double* normal) noexcept nogil:
+        """An oracle's tolerance is absolute, so it also applies to a row whose terms are all 0."""
+        cdef double* x = &self.cuts.centre.point[0]
+        cdef double size = self.cuts.scaling.length(x) + self.cuts.scaling.distance_from_start(x)
+        return TOLERATED * self.cuts.scaling.steepness(normal) * size / sqrt(self.cuts.n)
 
     cdef double oldest_in_use(self, Bundle bundle) noexcept nogil:
         cdef int slot
@@ -175,7 +181,7 @@ cdef class FeasibilityCuts:
     cdef void scale_insets(self, double factor) noexcept nogil:
         cdef int row
         for row in range(self.first, self.polyhedron.rows):
-            self.polyhedron.insets[row] = factor and factor * self.polyhedron.insets[row]
+            self.polyhedron.insets[row] = self.polyhedron.insets[row] * factor if factor else 0
 
     cdef void write_pull(self, Bundle bundle, double* pull) noexcept nogil:
         """The normals times their multipliers."""
@@ -205,9 +211,10 @@ cdef class FeasibilityCuts:
 
     cdef bint excludes(self, const double* y) noexcept nogil:
         cdef int slot
+        cdef double limit
         for slot in range(self.count):
-            self.normal_of(slot)
-            if exceeds(self.normal, y, self.polyhedron.row_upper[self.first + slot]):
+            limit = self.polyhedron.row_upper[self.first + slot] + self.leeway(self.normal_of(slot))
+            if exceeds(self.normal, y, limit):
                 return True
         return False
 

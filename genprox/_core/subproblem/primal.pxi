@@ -269,7 +269,8 @@ cdef class PrimalSubproblem(Subproblem):
         self.interior = Interior(clock)
 
     def exchange(self, store):
+        """Feasibility cuts save their own multipliers. The last entry is a spare one."""
+        given = 0 if self.polyhedron is None else self.polyhedron.given_rows
         store.array("constraints/row_multipliers", self.bundle.row_multipliers,
-                    np.append(np.arange(0 if self.polyhedron is None else
-                                        self.polyhedron.given_rows), -1))
+                    np.append(np.arange(given), -1))
         store.array("exact/terms/magnitudes", self.bundle.magnitudes)
