@@ -144,14 +144,15 @@ cdef class Descent:
     cdef int check_settled(self, bint was_polishing) except -1:
         if was_polishing:  # Not even that step could be taken.
             self.test.misses, self.test.flattest = tuning.misses, 0
-        if (self.method.step.decrease > self.method.floor
-                or self.method.proximity.lengthenings >= tuning.lengthenings):
-            # The QP's digits can run out before t has made the slope vanish over a long reach.
+        cdef bint is_blocked = (self.method.step.decrease > self.method.floor
+                                or self.method.proximity.lengthenings >= tuning.lengthenings)
+        # The QP's digits can run out before t has made the slope vanish over a long reach. Steps
+        # that are lost to rounding would then stray beyond the feasibility cuts, round after round.
+        if is_blocked or self.method.bundle.feasibility is not None:
             self.certificate.offer(self.method.bundle, &self.method.bundle.cuts.localities[0],
                                    self.tolerance)
             self.method.subproblem.flatten()
-            return self.check(Event.BLOCKED)
-        return self.check(Event.AT_FLOOR)
+        return self.check(Event.BLOCKED if is_blocked else Event.AT_FLOOR)
 
     cdef bint is_flat(self) noexcept:
         cdef int i
