@@ -261,10 +261,10 @@ def test_ctrl_c_loses_nothing(monkeypatch):
 
 
 def test_buffers_may_be_reused_and_arguments_changed():
-    buffer, x0, bounds = np.zeros(3), START.copy(), Bounds(np.full(3, -9.0), np.full(3, 9.0))
+    buffer, x0, bounds = np.zeros(3), START.copy(), np.array([[-9.0, 9.0]] * 3)
     expected = SOLVER.minimize(pyramid, x0, jac=True, bounds=bounds)
     run = SOLVER.start(x0, bounds=bounds)
-    x0[:] = bounds.ub[:] = 0
+    x0[:] = bounds[:] = 0
     while not run.done:
         value, buffer[:] = pyramid(x := run.ask())
         run.tell((value, buffer))

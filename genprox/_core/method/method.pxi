@@ -1,6 +1,6 @@
 """What the bundle methods share: the start, serious and null steps, and the handling of λ."""
 
-from libc.math cimport INFINITY, fabs, isfinite, sqrt
+from libc.math cimport INFINITY, fabs, isfinite, isnan, sqrt
 
 from genprox._core.base cimport StepKind, copy, fill, tuning
 from genprox._core.evaluation cimport Evaluation, Grade, Oracle
@@ -55,7 +55,9 @@ cdef class Method:
                     raise Excluded(self.trial.hand_over())
                 if isfinite(answer.value):
                     raise NotFinite("the subgradient at x0 is not finite, or too large to square")
-                raise NotFinite(f"the value of fun at x0 is not finite: it is {answer.value}")
+                # Its sign may not be the user's.
+                kind = "nan" if isnan(answer.value) else "infinite"
+                raise NotFinite(f"the value of fun at x0 is not finite: it is {kind}")
             if self.oracle.accuracy is None or self.oracle.accuracy.misses[2]:
                 break
             variation = 0
