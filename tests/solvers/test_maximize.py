@@ -5,6 +5,7 @@ import pickle
 import re
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from multiprocessing import get_context
 
 import numpy as np
 import pytest
@@ -168,7 +169,7 @@ def test_automatic_differentiation():
 
 
 def test_components_reach_other_processes():
-    with ProcessPoolExecutor(1) as pool:
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
         assert maximize(genprox.Sum([roof, roof], pool), START).fun == pytest.approx(-2)
 
 
