@@ -3,6 +3,7 @@
 import pickle
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from multiprocessing import get_context
 
 import numpy as np
 import pandas as pd
@@ -196,10 +197,13 @@ def test_an_objective_can_be_called_by_name(case):
     np.testing.assert_equal((value, flat(slope)), expected)
 
 
-def test_other_processes_get_the_names():
+def test_other_processes_get_the_names(monkeypatch):
+    """They are spawned, since other tests leave threads behind that a fork would break."""
+    spawning = partial(ProcessPoolExecutor, mp_context=get_context("spawn"))
+    monkeypatch.setattr("genprox._problem.differences.workers.ProcessPoolExecutor", spawning)
     expected = minimize(Composite(vector_by_name, "l1"), START).fun
     assert minimize(Composite(vector_by_name, "l1"), START, options={"workers": 2}).fun == expected
-    with ProcessPoolExecutor(2) as pool:
+    with spawning(2) as pool:
         assert minimize(Sum([bowl_by_name] * 2, pool), START).x["scale"] == pytest.approx(1)
 
 
