@@ -13,7 +13,7 @@ from benchmarks.problems.capacity import Capacity
 from benchmarks.problems.domains import ellipsoid
 from genprox import Infeasible, Status, Sum
 from genprox._solvers import sizes
-from tests.storage.test_damage import change_array, change_header, edited
+from tests.storage.test_damage import change_array, change_header, resumed_forgeries
 from tests.support import CORNER, START, linear, pyramid
 
 SLOPE = np.array([3.0, 4.0])
@@ -369,17 +369,14 @@ def test_inherited_cuts_steer_but_certify_nothing():
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 @pytest.mark.parametrize("maxfev", [1, 12])
 def test_a_forged_state_cannot_crash_the_interpreter(maxfev, tmp_path):
-    total, path, rng = Sum([disc, linear(3, 4)]), tmp_path / "state", np.random.default_rng(0)
+    total, path = Sum([disc, linear(3, 4)]), tmp_path / "state"
     genprox.minimize(total, [5, 5], options={"maxfev": maxfev}).state.save(path)
-    data, finished = path.read_bytes(), 0
-    for change in [change_header, change_array, change_array] * 20:
-        path.write_bytes(edited(data, change, rng, reseal=True))
-        try:
-            finished += bool(
-                genprox.minimize(total, [5, 5], options={"warm_start": path, "maxfev": 40})
-            )
-        except ValueError:
-            continue
+    results = resumed_forgeries(
+        path,
+        [change_header, change_array, change_array] * 20,
+        lambda: genprox.minimize(total, [5, 5], options={"warm_start": path, "maxfev": 40}),
+    )
+    finished = len(list(results))
     assert 0 < finished < 60
 
 

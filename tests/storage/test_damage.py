@@ -84,6 +84,17 @@ def edited(data, change, rng, reseal=False):
     return file.getvalue()
 
 
+def resumed_forgeries(path, changes, resume):
+    """The results from those that are not refused. Each is one change to the file, resealed."""
+    data, rng = path.read_bytes(), np.random.default_rng(0)
+    for change in changes:
+        path.write_bytes(edited(data, change, rng, reseal=True))
+        try:
+            yield resume()
+        except ValueError:
+            continue
+
+
 def version_2(name, path):
     stored.solve(name, maxiter=stored.RUNS[name][1]).state.save(path)
     return path.read_bytes()
@@ -133,14 +144,13 @@ def test_a_changed_file_of_version_1_is_refused_or_harmless(name, tmp_path):
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 @pytest.mark.parametrize("name", NAMES)
 def test_a_forged_checksum_cannot_crash_the_interpreter(name, tmp_path):
-    data, rng = version_2(name, path := tmp_path / "state"), np.random.default_rng(0)
-    finished = 0
-    for change in [change_header, change_array] * 20:
-        path.write_bytes(edited(data, change, rng, reseal=True))
-        try:
-            finished += stored.solve(name, warm_start=path, maxfev=100, maxiter=100).nfev <= 100
-        except ValueError:
-            continue
+    version_2(name, path := tmp_path / "state")
+    results = resumed_forgeries(
+        path,
+        [change_header, change_array] * 20,
+        lambda: stored.solve(name, warm_start=path, maxfev=100, maxiter=100),
+    )
+    finished = sum(result.nfev <= 100 for result in results)
     assert 0 < finished < 40
 
 

@@ -12,7 +12,7 @@ from benchmarks.problems.loss_sums import loss_sum
 from benchmarks.problems.structured import Lasso
 from genprox import Composite, L1Norm, Norms, Sum
 from genprox._storage import contents
-from tests.storage.test_damage import change_array, change_header, edited
+from tests.storage.test_damage import change_array, change_header, resumed_forgeries
 from tests.support import BUDGETS, pyramid, rosen_suzuki
 
 TIMES, LASSO = np.linspace(0, 4, 60), Lasso(120)
@@ -122,13 +122,12 @@ def test_other_residuals_never_give_a_false_success(maxiter):
 @pytest.mark.parametrize("name", RUNS)
 def test_a_forged_checksum_cannot_crash_the_interpreter(name, tmp_path):
     run(name, maxiter=4).state.save(path := tmp_path / "state")
-    data, rng, finished = path.read_bytes(), np.random.default_rng(0), 0
-    for change in [change_header, change_array, change_array] * 20:
-        path.write_bytes(edited(data, change, rng, reseal=True))
-        try:
-            finished += run(name, warm_start=path, maxfev=100, maxiter=30).nfev <= 100
-        except ValueError:
-            continue
+    results = resumed_forgeries(
+        path,
+        [change_header, change_array, change_array] * 20,
+        lambda: run(name, warm_start=path, maxfev=100, maxiter=30),
+    )
+    finished = sum(result.nfev <= 100 for result in results)
     assert 0 < finished < 60
 
 
